@@ -1,0 +1,24 @@
+"""Build the package from the facts in settings.ini."""
+
+from configparser import ConfigParser
+
+from setuptools import find_packages, setup
+
+parser = ConfigParser()
+parser.read("settings.ini", encoding="utf-8")
+settings = parser["DEFAULT"]
+
+setup(
+    version=settings["version"],
+    packages=find_packages(include=["abakaliki", "abakaliki.*"]),
+    package_data={"abakaliki": ["py.typed", "studies/*/*"]},
+    install_requires=settings["requirements"].split(),
+    extras_require={
+        "cluster": settings["cluster_requirements"].split(),
+        "dev": settings["dev_requirements"].split() + settings["cluster_requirements"].split(),
+    },
+    entry_points={
+        "console_scripts": settings["console_scripts"].split(),
+        "nbdev": ["abakaliki=abakaliki._modidx:d"],
+    },
+)
