@@ -10,8 +10,12 @@ settings = parser["DEFAULT"]
 
 setup(
     version=settings["version"],
-    packages=find_packages(include=["abakaliki", "abakaliki.*"]),
-    package_data={"abakaliki": ["py.typed", "studies/*/*"]},
+    packages=[*find_packages(include=["abakaliki", "abakaliki.*"]), "abakaliki.templates"],
+    package_dir={"abakaliki": "abakaliki", "abakaliki.templates": "nbs/templates"},
+    package_data={
+        "abakaliki": ["py.typed", "studies/*/*", "batches/*/*"],
+        "abakaliki.templates": ["*.ipynb"],
+    },
     install_requires=settings["requirements"].split(),
     extras_require={
         "cluster": settings["cluster_requirements"].split(),
