@@ -13,6 +13,12 @@ from typing import Any
 _HOME_OF = {
     "InputError": "study.description",
     "Study": "study.description",
+    "StudyWarning": "study.problems",
+    "load_study": "study.reading",
+    "build_study": "study.reading",
+    "save_study": "study.saving",
+    "change_study": "study.changes",
+    "study_as_of": "study.changes",
 }
 
 
