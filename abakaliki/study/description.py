@@ -26,7 +26,15 @@ class Prior:
 
 
 class InputError(ValueError):
-    "Something that the user wrote cannot be used; the message says where, why and what to do."
+    """Something that the user wrote cannot be used; the message says where, why and what to do.
+
+    >>> from abakaliki import InputError, load_study
+    >>> try:
+    ...     load_study("abakaliki", changes={"stages.illness.sd": -1})
+    ... except InputError as error:
+    ...     print(error)
+    study.toml as changed, stages.illness.sd: must be a number above 0, not -1.
+    """
 
 # %% ../../nbs/study/00_description.ipynb #09f11abe
 @dataclass(frozen=True)
@@ -75,9 +83,18 @@ class Imports:
     start: Value
 
 # %% ../../nbs/study/00_description.ipynb #9f89b99b
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Study:
-    "An outbreak's line list and census, with the model to be fitted to them."
+    """An outbreak's line list and census, with the model to be fitted to them.
+
+    Get one from `load_study` or `build_study`, and change it with `change_study`: those check it.
+    `cases` and `census` are DataFrames, in which days are numbers counted from `day_zero`.
+    `print(study)` says what was understood, and a notebook shows the same as a table.
+
+    >>> from abakaliki import load_study
+    >>> load_study("abakaliki")
+    <Study 'Smallpox in Abakaliki, Nigeria, 1967': 32 cases among 31,200 people>
+    """
 
     title: str = ""
     cases: pd.DataFrame
@@ -109,3 +126,19 @@ class Study:
         "People who agree in these columns are interchangeable."
         earlier = [f"{name}_before" for name in self.attributes if f"{name}_before" in self.census]
         return [*self.attributes, "moved_on", *earlier]
+
+    # The module that puts a study into words imports this one, so it is fetched when needed.
+    def __repr__(self) -> str:
+        from abakaliki.study.describing import headline
+
+        return f"<Study{f' {self.title!r}' if self.title else ''}: {headline(self)}>"
+
+    def __str__(self) -> str:
+        from abakaliki.study.describing import describe_study
+
+        return describe_study(self)
+
+    def _repr_html_(self) -> str:
+        from abakaliki.study.describing import study_as_html
+
+        return study_as_html(self)

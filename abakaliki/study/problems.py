@@ -46,7 +46,15 @@ ROWS_SHOWN = 8
 
 
 class StudyWarning(UserWarning):
-    "A study can be used, but may not say what its author meant."
+    """A study can be used, but may not say what its author meant.
+
+    To stop at every such doubt, turn it into an error:
+
+    >>> import warnings
+    >>> from abakaliki import StudyWarning, load_study
+    >>> with warnings.catch_warnings(action="error", category=StudyWarning):
+    ...     study = load_study("abakaliki")
+    """
 
 
 @dataclass

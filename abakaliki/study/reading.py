@@ -34,7 +34,7 @@ from .tables import Table, read_table, table_from_frame
 # %% ../../nbs/study/12_reading.ipynb #0b685b76
 def bundled_studies() -> dict[str, Path]:
     "The study file of each study that comes with the package, by name."
-    found = Path(str(files("abakaliki") / "studies")).glob("*/study.toml")
+    found = Path(str(files("abakaliki") / "studies")).glob("[!_]*/study.toml")
     return dict(sorted((path.parent.name, path) for path in found))
 
 
