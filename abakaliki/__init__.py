@@ -19,6 +19,7 @@ _HOME_OF = {
     "save_study": "study.saving",
     "change_study": "study.changes",
     "study_as_of": "study.changes",
+    "new_study": "study.starting",
 }
 
 
