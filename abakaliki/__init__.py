@@ -20,7 +20,12 @@ _HOME_OF = {
     "change_study": "study.changes",
     "study_as_of": "study.changes",
     "new_study": "study.starting",
+    "fit": "results.fit",
+    "Fit": "results.fit",
+    "load_fit": "results.fit",
+    "ConvergenceWarning": "results.convergence",
 }
+__all__ = list(_HOME_OF)
 
 
 def __getattr__(name: str) -> Any:
