@@ -24,6 +24,9 @@ _HOME_OF = {
     "Fit": "results.fit",
     "load_fit": "results.fit",
     "ConvergenceWarning": "results.convergence",
+    "simulate": "results.simulate",
+    "Outbreaks": "simulation.outbreaks",
+    "predictive_p_value": "results.predictive",
 }
 __all__ = list(_HOME_OF)
 
