@@ -209,6 +209,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'abakaliki/results/folder.py'),
                                           'abakaliki.results.folder._write_record': ( 'results/folder.html#_write_record',
                                                                                       'abakaliki/results/folder.py'),
+                                          'abakaliki.results.folder.as_path': ( 'results/folder.html#as_path',
+                                                                                'abakaliki/results/folder.py'),
                                           'abakaliki.results.folder.attach': ('results/folder.html#attach', 'abakaliki/results/folder.py'),
                                           'abakaliki.results.folder.check_attachable': ( 'results/folder.html#check_attachable',
                                                                                          'abakaliki/results/folder.py'),

@@ -13,7 +13,6 @@ import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import abakaliki as ab
@@ -34,11 +33,11 @@ def _check(study: str) -> None:
 
 
 def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
-    from abakaliki.results.folder import check_destination
+    from abakaliki.results.folder import as_path, check_destination
     from abakaliki.study.changes import parse_changes
 
     loaded = ab.load_study(study, changes=parse_changes(changes))
-    check_destination(Path(out).expanduser())
+    check_destination(as_path(out))
     with warnings.catch_warnings():  # they are shown below the table, where they will be seen
         warnings.simplefilter("ignore", ab.ConvergenceWarning)
         fit = ab.fit(loaded, **options)
@@ -54,11 +53,11 @@ def _report(folder: str) -> None:
 
 # %% ../../nbs/cli/01_main.ipynb #9c7b75f1
 def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
-    from abakaliki.results.folder import check_file_destination
+    from abakaliki.results.folder import as_path, check_file_destination
     from abakaliki.study.changes import parse_changes
     from abakaliki.study.files import write_csv
 
-    fit, path = ab.load_fit(folder), Path(out).expanduser()
+    fit, path = ab.load_fit(folder), as_path(out)
     check_file_destination(path)
     seed = options.setdefault("seed", secrets.randbits(32))
     table = ab.simulate(fit, changes=parse_changes(changes), **options).table()

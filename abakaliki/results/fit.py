@@ -22,7 +22,7 @@ import pandas as pd
 
 from ..model.compiling import Floats
 from .convergence import ConvergenceWarning, describe, doubts, summarise
-from .folder import is_intact, new_fit, read_record
+from .folder import as_path, is_intact, new_fit, read_record
 from .progress import progress_bar
 from .reproduction import basic_numbers, by_layer
 from .saving import HISTORIES, POSTERIOR, read_draws, write_draws
@@ -163,7 +163,7 @@ class Fit(_Spread):
         chains, draws = self.draws.unseen.shape
         record = {"seed": self.seed, "chains": chains, "draws": draws, "versions": self.versions}
         record |= {"sampling_seconds": self.draws.seconds, "warnings": self.warnings}
-        with new_fit(Path(folder).expanduser(), record) as staging:
+        with new_fit(as_path(folder), record) as staging:
             save_study(self.study, staging / "study")
             write_draws(staging, self.draws, self._quantities)
             write_csv(self._summary.reset_index(), staging / "summary.csv")
@@ -263,7 +263,7 @@ def load_fit(folder: str | os.PathLike[str]) -> Fit:
     >>> ab.load_fit("results").seed
     1
     """
-    place = Path(folder).expanduser()
+    place = as_path(folder)
     try:
         record = read_record(place)
         _check_intact(place, record)
