@@ -27,6 +27,7 @@ _HOME_OF = {
     "simulate": "results.simulate",
     "Outbreaks": "simulation.outbreaks",
     "predictive_p_value": "results.predictive",
+    "plots": "plots",
 }
 __all__ = list(_HOME_OF)
 
@@ -34,7 +35,8 @@ __all__ = list(_HOME_OF)
 def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'abakaliki' has no attribute {name!r}")
-    return getattr(import_module(f"abakaliki.{_HOME_OF[name]}"), name)
+    home = import_module(f"abakaliki.{_HOME_OF[name]}")
+    return home if _HOME_OF[name] == name else getattr(home, name)
 
 
 def __dir__() -> list[str]:

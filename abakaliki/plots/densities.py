@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..model.compiling import Floats
 from ..study.description import Prior, Study
+from ..study.parameters import support
 
 # %% ../../nbs/plots/02_densities.ipynb #254faeac
 def visible_range(
@@ -50,6 +51,4 @@ def bounds_of(study: Study, name: str) -> tuple[float, float]:
     prior = study.parameters.get(name)
     if not isinstance(prior, Prior):
         return (0.0 if prior is None else -math.inf), math.inf
-    if prior.family == "uniform":
-        return prior.first, prior.second
-    return 0.0, 1.0 if prior.family == "beta" else math.inf
+    return support(prior)

@@ -99,12 +99,12 @@ _GREEK = (
 )
 
 
-def symbol(name: str) -> str:
+def symbol(name: str, longest: int = 32) -> str:
     "A parameter's label: mathematics for `lambda_a`, `t_q` or `R0`, and otherwise its name."
     spelt = {"R0": "R_0", "RF": "R_F"}.get(name, name)
     parts = re.fullmatch(rf"(?:({_GREEK})|([A-Za-z]))(?:_([A-Za-z0-9]{{1,16}}))?", spelt)
     if not parts:
-        return literal(name)
+        return literal(name, longest)
     greek, letter, subscript = parts.groups()
     base = rf"\{greek}" if greek else letter
     if not subscript:
