@@ -97,6 +97,9 @@ class Columns:
             )
 
 # %% ../../nbs/study/07_columns.ipynb #5f977c19
+_SPREADSHEET_ERRORS = ["#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"]
+
+
 def _our_names(
     table: Table, wanted: Sequence[str], dialect: Dialect, problems: Problems
 ) -> list[str]:
@@ -138,7 +141,11 @@ def name_columns(
             none = MISSING | {value_key(value) for value in own or ()}
             found = [value for value in text[name].unique().tolist() if value_key(value) in none]
             text[name] = text[name].mask(text[name].isin(found), "")
-    return Columns(table, text, headers, problems)
+    columns = Columns(table, text, headers, problems)
+    for name in wanted:
+        message = "{} is a spreadsheet's error, not a value. Mend its formula."
+        columns.refuse(name, columns[name].isin(_SPREADSHEET_ERRORS), message)
+    return columns
 
 # %% ../../nbs/study/07_columns.ipynb #fdd37c3d
 _ALSO_CALLED = {"people": ("n", "count", "headcount", "number", "persons", "population", "freq")}
@@ -176,6 +183,8 @@ def _numbers(columns: Columns, name: str, dialect: Dialect, *, counts: bool) -> 
             doubtful = [] if counts else [text for text in doubtful if "," in text]
         message = '{} can be read in two ways. Set decimal_mark = "." or "," in the study file.'
         columns.refuse(name, columns[name].isin(doubtful[:1]), message)
+        if doubtful:
+            return pd.Series(0.0, columns.text.index)
     mark = "," if shown == {","} else "."
     return map_distinct(columns[name], lambda text: read_number(text, mark), float)
 
@@ -185,7 +194,8 @@ def read_counts(columns: Columns, name: str, dialect: Dialect) -> pd.Series:
     counts = _numbers(columns, name, dialect, counts=True)
     good = counts.between(0, MAX_PEOPLE) & (counts % 1 == 0)
     message = f"{{}} is not a head count. Give a whole number from 0 to {MAX_PEOPLE:,}."
-    columns.refuse(name, ~good, message)
+    columns.refuse(name, ~good & (columns[name] != ""), message)
+    columns.refuse(name, columns[name] == "", "empty. Give a head count, or 0 for nobody.")
     return counts.where(good, 0).astype("int64")
 
 # %% ../../nbs/study/07_columns.ipynb #bb4567ed

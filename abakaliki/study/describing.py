@@ -10,7 +10,7 @@ from html import escape
 
 import pandas as pd
 
-from .agreement import number_cells
+from .agreement import number_cells, pool_members
 from .dates import show_day
 from .description import Layer, Prior, Stage, Study, Value
 from .parameters import PRIOR_KEYS, is_improper
@@ -62,7 +62,7 @@ def _cases(study: Study) -> list[str]:
 
 def _census(study: Study) -> list[str]:
     cells = _count(number_cells(study)[0].max() + 1, "cell")
-    lines = [f"{_count(len(study.census), 'row')}, which make {cells} of people who are alike"]
+    lines = [f"{_count(len(study.census), 'row')}, making {cells} of people who are alike"]
     if names := _alternatives(study):
         lines.append(f"alternatives {listed(names)}; the counts here are those of the first")
     census = _first_census(study)
@@ -87,11 +87,7 @@ def _labels(study: Study) -> list[str]:
 # %% ../../nbs/study/15_describing.ipynb #2c93ac3f
 def _layer(study: Study, layer: Layer) -> str:
     census = _first_census(study)
-    members = census[census["people"] > 0]
-    for column, accepted in layer.among.items():
-        members = members[members[column].isin(accepted)]
-    for column in layer.within:
-        members = members[members[column] != ""]
+    members = pool_members(census[census["people"] > 0], layer)
     sizes = members.groupby(list(layer.within) or (lambda row: 0))["people"].sum()
     words = [f"{layer.name}: rate {_shown(layer.rate)}", _count(len(sizes), "pool")]
     if len(sizes):
@@ -109,7 +105,7 @@ def _layer(study: Study, layer: Layer) -> str:
 # %% ../../nbs/study/15_describing.ipynb #74808f8e
 def _duration(stage: Stage) -> str:
     spread = f"sd {stage.sd:g}" if stage.sd else f"shape {stage.shape:g}"
-    return f"mean {_shown(stage.mean)} days, {spread}"
+    return f"mean {_shown(stage.mean)}, {spread}"
 
 
 def _stages(study: Study) -> list[str]:
@@ -164,7 +160,7 @@ def _sections(study: Study) -> dict[str, list[str]]:
         "Cases": _cases(study),
         "Time": time + [f"day 0 is {study.day_zero}"] * bool(study.day_zero),
         "Census": _census(study),
-        "Stages": _stages(study),
+        "Stages (days)": _stages(study),
         "Layers": [_layer(study, layer) for layer in study.layers],
         **_controls(study),
         "Unknowns": [_parameter(study, name) for name in unknown] or ["none"],

@@ -147,7 +147,11 @@ class Entry:
 def entries(table: Entry, known: Collection[str] | None = None) -> dict[str, Entry]:
     "The entries of a table, which may be absent. Any key that is not `known` is a problem."
     if not isinstance(table.value, dict):
-        if table.given:
+        if table.value is False:
+            table.refuse(
+                'to do without this, delete it. A change deletes it with the value "none".'
+            )
+        elif table.given:
             table.expect(f"a table with the keys {', '.join(known)}" if known else "a table")
         return {}
     for key in table.value:

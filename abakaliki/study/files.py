@@ -10,7 +10,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -82,7 +82,7 @@ def unguard(text: str) -> str:
     "The inverse of `guard`."
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
-# %% ../../nbs/study/01_files.ipynb #cf633f12
+# %% ../../nbs/study/01_files.ipynb #26600417
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     "Write `table`, without its index, atomically and with no cell that is a formula."
     safe = table.rename(columns=lambda name: guard(str(name)))
@@ -92,17 +92,15 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
         safe.to_csv(draft, index=False, encoding="utf-8", lineterminator="\n")
 
 
+def _typed(column: pd.Series) -> pd.Series:
+    for dtype in ("int64", "float64"):
+        with suppress(ValueError, OverflowError):
+            return column.replace("", "nan").astype(dtype)
+    return column == "True" if column.isin(["True", "False"]).all() else column
+
+
 def read_csv(path: str | Path, *, text: Collection[str] = ()) -> pd.DataFrame:
     "Read what `write_csv` wrote. The columns named in `text` stay text, with `''` for none."
-    table = pd.read_csv(
-        path,
-        converters={guard(name): str for name in text},
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-        skip_blank_lines=False,
-    ).rename(columns=unguard)
-    for name in table.columns:
-        if name in text or pd.api.types.is_string_dtype(table[name].dtype):
-            table[name] = table[name].fillna("").map(lambda value: unguard(str(value))).astype(str)
-    return table
+    table = pd.read_csv(path, dtype=str, na_filter=False, skip_blank_lines=False)
+    table = table.rename(columns=unguard).map(unguard).astype(str)
+    return pd.DataFrame({n: column if n in text else _typed(column) for n, column in table.items()})

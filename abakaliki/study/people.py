@@ -61,6 +61,17 @@ class People:
         }
 
 # %% ../../nbs/study/08_people.ipynb #50e7d247
+_SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
+
+
+def _look_like_date_codes(onsets: pd.Series, day_zero: date | None) -> bool:
+    low, high = 20_000, 80_000  # the years 1954 to 2119
+    if day_zero:
+        code = (day_zero - _SPREADSHEET_DAY_ZERO).days
+        low, high = max(low, code - 1000), code + 1000
+    return len(onsets) > 0 and bool(onsets.between(low, high).all())
+
+
 def _read_calendar(
     cases: Columns, census: Columns, day_zero: date | None, dialect: Dialect
 ) -> tuple[list[pd.Series], date | None]:
@@ -82,12 +93,12 @@ def _read_calendar(
             counted = {text: day_number(moment, zero) for text, moment in dates.items()}
             numbers = numbers.fillna(columns[name].map(counted).astype(float))
         days.append(numbers)
-    if zero is None and 20_000 < days[0].min() <= days[0].max() < 80_000:
-        cases.problems.add(
-            cases.table.name,
-            "the onsets look like a spreadsheet's codes for dates. Format them as dates, or set "
-            "day_zero = 1899-12-30 in the study file.",
+    if not onset_dates and _look_like_date_codes(days[0].dropna(), zero):
+        message = (
+            "{} looks like a spreadsheet's code for a date. Format the column as dates, or set "
+            f"day_zero = {_SPREADSHEET_DAY_ZERO} in the study file."
         )
+        cases.refuse("onset", cases.text.index == days[0].first_valid_index(), message)
     return days, zero
 
 # %% ../../nbs/study/08_people.ipynb #f3ea6b29
@@ -131,11 +142,17 @@ def _check_onsets(text: Columns, cases: pd.DataFrame) -> None:
     outside = (onset < first - 0.5) | (onset >= last + 0.5)
     text.refuse("onset", outside, "{} lies outside this row's onset_from and onset_to.")
     unknown = no_onset & no_first & no_last
-    if unknown.all() and ("onset" in text or "onset_from" in text):
-        text.problems.add(text.table.name, "no case has an onset or a range. At least one must.")
-    elif not unknown.all():
+    if not unknown.all():
         message = "empty, but an imported case needs an onset, or onset_from and onset_to."
         text.refuse("onset", unknown & cases["imported"], message)
+    elif len(cases) and "onset" not in text.spoilt:
+        text.problems.add(text.table.name, "no case has an onset or a range. At least one must.")
+    if unknown.any() and "onset_from" not in text:
+        text.problems.doubt(
+            f"{text.table.name}, row {unknown.idxmax()} ({unknown.sum():,} in all)",
+            "no onset, so read as a case whose onset is unknown. If this person was never "
+            "infected, delete the row.",
+        )
 
 
 def _check_ids(text: Columns) -> None:
@@ -150,28 +167,26 @@ def _check_ids(text: Columns) -> None:
     text.refuse("case", repeated, "the id {} is used again.")
 
 # %% ../../nbs/study/08_people.ipynb #d95a3c35
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
+_REMARK = re.compile(r"\W+|[*#].* .*|.*: .*|(\S+ ){4,}.*")
 
 
-def _refuse_notes(text: Columns, people: pd.Series | None) -> None:
-    "A total or a footnote below the table must not be counted as people."
-    last = text.text.tail(10)
-    for row, values in last.iterrows():
-        filled = values[values != ""]
-        total = any(_TOTAL.fullmatch(value) for value in filled.head(1))
-        if people is not None:
-            total = total and people[row] >= people.loc[: row - 1].max()
-        remark = len(filled) == 1 < len(values) and filled.index[0] == values.index[0]
-        remark = remark and (len(filled.iloc[0].split()) > 2 or ": " in filled.iloc[0])
-        if (total and text["onset"][row] == "" and text["imported"][row] == "") or remark:
-            message = "{} looks like a total or a note, not like people. Delete the row."
-            text.refuse(filled.index[0], text.text.index == row, message)
+def _refuse_notes(text: Columns, attributes: Sequence[str], may_be_total: pd.Series) -> None:
+    "A total or a footnote must not be counted as people."
+    message = "{} looks like a total or a note. Delete the row, or else reword the value."
+    first, *rest = text.headers or [""]
+    for name in dict.fromkeys([first, *attributes]):
+        totals = text[name][may_be_total].str.fullmatch(r"(?i)(grand |sub-?)?totals?:?")
+        text.refuse(name, text.text.index.isin(totals.index[totals]), message)
+    last = text.text.tail(20)
+    alone = last.index[(last[rest] == "").all(axis=1)] if rest else []
+    remarks = [row for row in alone if _REMARK.fullmatch(text[first][row][:200])]
+    text.refuse(first, text.text.index.isin(remarks), message)
 
 # %% ../../nbs/study/08_people.ipynb #2cb55ec4
 def _named(
     table: Table, role: str, attributes: Sequence[str], dialect: Dialect, problems: Problems
 ) -> Columns:
-    wanted = wanted_columns(role, attributes)
+    wanted, rows = wanted_columns(role, attributes), table.text.index
     columns = name_columns(table, wanted, dialect, problems)
     doubt_near_misses(
         columns, [n for n in wanted if n not in ("case", "onset", *attributes)], wanted
@@ -179,10 +194,13 @@ def _named(
     onset = "onset_from" if "onset_from" in columns else "onset"
     for name in ["case", onset, *attributes] if role == "cases" else attributes:
         columns.require(name)
-    if not len(table.text):
-        columns.spoilt.add("rows")
+    if not len(rows):
+        columns.spoilt.update(wanted)
         problems.add(table.name, "there are no rows below the header.")
-    if role == "cases" and len(table.text) > MAX_CASES:
+    elif set(columns.headers) <= set(attributes) and rows[-1] - rows[0] >= len(rows):
+        message = "empty rows were skipped. For a person with no values at all, write NA."
+        problems.doubt(table.name, message)
+    if role == "cases" and len(rows) > MAX_CASES:
         problems.add(table.name, f"there are more cases than the limit of {MAX_CASES:,}.")
         problems.settle()
     return columns
@@ -218,7 +236,8 @@ def read_people(
     for text, table in ((listed, cases), (counted, census)):
         if vaccine_column and vaccine_column in text:
             table[vaccine_column] = read_yes_or_no(text, vaccine_column)
-        _refuse_notes(text, census["people"] if text is counted and "people" in text else None)
+    _refuse_notes(listed, attributes, cases[list(ONSETS)].isna().all(axis=1))
+    _refuse_notes(counted, attributes, census["people"].diff() >= 0)
     if "case" in listed:
         _check_ids(listed)
     _check_onsets(listed, cases)

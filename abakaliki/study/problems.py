@@ -35,7 +35,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     "A sentence that offers the choice nearest to `word`, or else lists the choices."
     known = {choice.casefold(): choice for choice in islice(choices, 2000) if choice}
     word = word.casefold()[:100]
-    near = difflib.get_close_matches(word, known, n=1, cutoff=0.65)
+    near = [choice for choice in known if choice.lstrip("0") == word.lstrip("0")]
+    near = near or difflib.get_close_matches(word, known, n=1, cutoff=0.65)
     near = near or [choice for choice in known if len(word) > 2 and word in choice]
     if near:
         return f"Did you mean {quoted(known[near[0]])}?"

@@ -7,12 +7,13 @@ __all__ = ['bundled_studies', 'find_study', 'assemble', 'table_path', 'load_stud
 
 # %% ../../nbs/study/12_reading.ipynb #eecef057
 from collections.abc import Mapping
+from datetime import date
 from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
 
-from .agreement import check_census_holds_cases, check_seen_in_time
+from .agreement import check_census_holds_cases, check_seen_in_time, doubt_flat_rates
 from .columns import Dialect, read_dialect
 from .description import InputError, Study
 from abakaliki.study.documents import (
@@ -89,6 +90,9 @@ def _check_headers_exist(document: Entry, people: People) -> None:
             entry.refuse(f"neither table has a column {quoted(names[0])}. {hint}")
 
 # %% ../../nbs/study/12_reading.ipynb #318ee31a
+_ANY_DAY = date(2000, 1, 1)  # lets the model be checked although the onsets could not be read
+
+
 def assemble(
     settings: Settings, sources: Mapping[str, Path | pd.DataFrame], file: str, problems: Problems
 ) -> Study:
@@ -100,17 +104,20 @@ def assemble(
     fetched = [_fetch(sources[role], role, attributes, dialect, problems) for role in OWN_COLUMNS]
     tables = [table for table in fetched if table]
     if len(tables) < len(fetched):
-        # The model can still be checked, with any date for day 0.
-        nothing = dict.fromkeys(OWN_COLUMNS, pd.DataFrame())
-        read_model(document, nothing, day_zero or pd.Timestamp(0).date())
+        read_model(document, dict.fromkeys(OWN_COLUMNS, pd.DataFrame()), day_zero or _ANY_DAY)
         problems.settle()
     vaccine = next((n for n in texts_in(document["vaccine"]["column"]) if n in attributes), None)
     people = read_people(tables, attributes, vaccine, day_zero, dialect, problems)
     _check_headers_exist(document, people)
-    study = read_model(document, {"cases": people.cases, "census": people.census}, people.day_zero)
-    check_seen_in_time(study, people)
+    onsets_read = "onset" not in people.case_text.spoilt
+    day_zero = people.day_zero or (None if onsets_read else _ANY_DAY)
+    study = read_model(document, {"cases": people.cases, "census": people.census}, day_zero)
+    if onsets_read or people.day_zero:
+        check_seen_in_time(study, people)
     if people.comparable and set(study.attributes) <= set(attributes):
-        check_census_holds_cases(study, people, problems)
+        check_census_holds_cases(study, people)
+    if not problems.errors:
+        doubt_flat_rates(study, document)
     problems.settle()
     return study
 

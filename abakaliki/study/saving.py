@@ -16,7 +16,7 @@ from .documents import Settings, plain
 from .files import replacing_folder, write_csv
 from .parameters import PRIOR_KEYS
 from .settings import FORMAT, STAGES
-from .spellings import MISSING, as_text, map_distinct
+from .spellings import MISSING, as_text, map_distinct, value_key
 
 # %% ../../nbs/study/13_saving.ipynb #671031ca
 def _given(**entries: object) -> Settings:
@@ -50,7 +50,7 @@ def _columns_where_na_is_a_value(study: Study) -> list[str]:
         name
         for table in (study.cases, study.census)
         for name, column in table.select_dtypes(exclude=["number", "bool"]).items()
-        if name != "case" and any(str(v).casefold() in MISSING for v in column.dropna().unique())
+        if name != "case" and any(value_key(str(v)) in MISSING for v in column.dropna().unique())
     ]
 
 # %% ../../nbs/study/13_saving.ipynb #62395fe3
@@ -77,14 +77,16 @@ def settings_of(study: Study) -> Settings:
         parameters={name: _parameter(setting) for name, setting in study.parameters.items()},
     )
 
-# %% ../../nbs/study/13_saving.ipynb #2b606896
+# %% ../../nbs/study/13_saving.ipynb #fb6ce160
 SAVED_MARK = "# Saved by abakaliki. Saving a study to this folder again replaces it.\n"
 _SAVED_FILES = {"study.toml", "cases.csv", "census.csv"}
 
 
 def _as_written(table: pd.DataFrame) -> pd.DataFrame:
     typed = table.select_dtypes(include=["number", "bool"])
-    return table.assign(**{name: map_distinct(column, as_text) for name, column in typed.items()})
+    return pd.DataFrame(
+        {n: map_distinct(c, as_text) if n in typed else c for n, c in table.items()}
+    )
 
 
 def _may_be_replaced(folder: Path) -> bool:

@@ -225,7 +225,7 @@ def read_model(document: Entry, tables: Mapping[str, pd.DataFrame], day_zero: da
         whole.expect("true or false")
     layers = entries(document["layers"]).values()
     study = Study(
-        title=text_in(document["title"]) or "",
+        title=tidy(text_in(document["title"]) or ""),
         cases=tables["cases"].reset_index(drop=True),
         census=census.reset_index(drop=True),
         latent=_read_stage(stages["latent"], numbers),

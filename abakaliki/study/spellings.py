@@ -25,7 +25,7 @@ def tidy(text: str) -> str:
     "`text` without stray spaces or invisible marks, and with each accent encoded in one way."
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return " ".join(text.split())
+    return " ".join(text.replace("\0", " ").split())
 
 
 def as_text(value: object) -> str:
@@ -50,17 +50,21 @@ def map_distinct(column: pd.Series, read: Callable[[Any], object], dtype: type =
     return pd.Series(results[codes], index=column.index).astype(dtype)
 
 # %% ../../nbs/study/03_spellings.ipynb #bd427ae0
-MISSING = frozenset({"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", ".", "-", "–", "—"})
+MISSING = frozenset({"na", "n/a", "n.a", "#n/a", "<na>", "nan", "nat", "null", ".", "-", "—"})
 _YES = ["yes", "y", "true", "t", "1", "oui", "ja", "sí", "si", "sim", "vrai", "wahr", "verdadero"]
 _NO = ["no", "n", "false", "f", "0", "non", "nein", "nee", "não", "faux", "falsch", "falso"]
 YES_OR_NO = dict.fromkeys(_YES, "yes") | dict.fromkeys(_NO, "no")
-_WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}")
+_WHOLE_AS_FLOAT = re.compile(r"-?\d{1,15}[.,]00?|-?\d([.,]\d+)?e\+\d\d")
 
 
 def value_key(text: str) -> str:
     "What two spellings of one value have in common."
-    whole = text.endswith("0") and _WHOLE.fullmatch(text)
-    return whole[1] if whole else text.casefold().replace("’", "'")
+    if text.isascii() and text.isalnum():
+        return text.lower()
+    key = unicodedata.normalize("NFKC", text).casefold().replace("’", "'").replace("–", "-")
+    if _WHOLE_AS_FLOAT.fullmatch(key):
+        return as_text(float(key.replace(",", ".")))
+    return key.removesuffix(".") or key
 
 
 def column_key(name: str) -> str:
@@ -81,7 +85,7 @@ _NUMBER = {
 
 def read_number(text: str, decimal_mark: str) -> float:
     "The finite number that `text` spells, or NaN."
-    text = text.replace("−", "-")
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
     if len(text) > 40 or not _NUMBER[decimal_mark].fullmatch(text):
         return math.nan
     digits = re.sub(rf"[^\deE+\-{decimal_mark}]", "", text)

@@ -16,6 +16,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -97,7 +98,10 @@ def decode(data: bytes, name: str, encoding: str | None, problems: Problems) -> 
         except UnicodeError:
             continue
         if "\0" in text:
-            break
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(
+                f"{name}, line {line}: a NUL byte. The file is damaged, or is not text."
+            )
         if attempt == "cp1252" and not encoding:
             word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
             problems.doubt(
@@ -134,7 +138,7 @@ def _split(text: str, separator: str, *, strict: bool) -> Iterator[list[str]]:
 def _csv_rows(text: str, name: str, expected: Collection[str]) -> tuple[Rows, str]:
     "The rows of a CSV file, and the separator that gives the best header."
     _check_size(name, max(text.count("\n"), text.count("\r")) - 1, 1)
-    if text.count('"'):
+    if '" ' in text:
         # The csv module takes spaces after a closing quote for a mistake.
         text = re.sub(r'(?<=[^",;|\t ]") +(?=[,;|\t\r\n]|\Z)', "", text)
     rows: Rows = []
@@ -151,6 +155,43 @@ def _csv_rows(text: str, name: str, expected: Collection[str]) -> tuple[Rows, st
     return rows, separator
 
 # %% ../../nbs/study/05_tables.ipynb #e1f3c69b
+_MERGED = re.compile(rb'<mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
+
+
+def _cell_text(cell: Any) -> str:
+    "A cell's value, with the leading zeros that a format such as 000 shows."
+    padded = type(cell.value) is int and not cell.number_format.strip("0")
+    return as_text(cell.value).zfill(len(cell.number_format) if padded else 0)
+
+
+def _page_rows(page: Any, name: str) -> Rows:
+    "The text of one sheet. A cell merged down a column holds for each of its rows."
+    from openpyxl.utils import column_index_from_string
+
+    # openpyxl's fast reader shows both a merged cell and a formula with no result as empty.
+    source = page._get_source().read()
+    if formula := _UNCALCULATED.search(source):
+        raise InputError(
+            f"{name}, sheet {quoted(page.title)}, cell {formula[1].decode()}: a formula with no "
+            "stored result. Open the workbook in a spreadsheet program and save it again."
+        )
+    page.reset_dimensions()  # some programs record a wrong size
+    rows: Rows = []
+    width = 0
+    for cells in page.iter_rows():
+        width = max(width, len(cells))
+        _check_size(name, len(rows), width)
+        rows.append([_cell_text(cell) for cell in cells])
+    for letters, first, last in _MERGED.findall(source):
+        column = column_index_from_string(letters.decode()) - 1
+        merged = [row for row in rows[int(first) - 1 : int(last)] if any(row)]
+        for row in merged[1:] if merged and column < len(merged[0]) else ():
+            row += [""] * (column + 1 - len(row))
+            row[column] = merged[0][column]
+    return rows
+
+# %% ../../nbs/study/05_tables.ipynb #1cada87d
 def _sheet_rows(data: bytes, name: str, sheet: str | None) -> dict[str, Rows]:
     "The rows of the sheet called `sheet`, or of every visible one."
     import openpyxl  # slow to import, and most studies do without it
@@ -167,14 +208,7 @@ def _sheet_rows(data: bytes, name: str, sheet: str | None) -> dict[str, Rows]:
         if not chosen:
             hint = did_you_mean(sheet, book.sheetnames)
             raise InputError(f"{name}: there is no sheet {quoted(sheet)}. {hint}")
-    found: dict[str, Rows] = {}
-    for page in chosen:
-        page.reset_dimensions()  # some programs record a wrong size
-        rows = found[page.title] = []
-        for values in page.iter_rows(values_only=True):
-            _check_size(name, len(rows), len(values))
-            rows.append([as_text(value) for value in values])
-    return found
+    return {page.title: _page_rows(page, name) for page in chosen}
 
 
 def _workbook_rows(
@@ -199,7 +233,7 @@ def _workbook_rows(
         )
     return titles[0], sheets[titles[0]]
 
-# %% ../../nbs/study/05_tables.ipynb #1cada87d
+# %% ../../nbs/study/05_tables.ipynb #2f4b8afd
 def _grid(rows: Rows, name: str, expected: Collection[str], problems: Problems) -> pd.DataFrame:
     "What stands below the header, without empty rows, repeated headers and nameless columns."
     (_, filled), top = _find_header(rows, expected)
@@ -207,7 +241,8 @@ def _grid(rows: Rows, name: str, expected: Collection[str], problems: Problems) 
         raise InputError(f"{name}: the file is empty. It needs a header, and rows below it.")
     width = max(map(len, rows[top:]))
     _check_size(name, len(rows) - top - 1, width)
-    raw = pd.DataFrame(rows[top:], index=range(top + 1, len(rows) + 1), dtype=object).fillna("")
+    padded = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows[top:]]
+    raw = pd.DataFrame(padded, index=range(top + 1, len(rows) + 1), dtype=object)
     text = pd.DataFrame({k: map_distinct(raw[k], lambda cell: unguard(tidy(cell))) for k in raw})
     header, body = text.iloc[0], text.iloc[1:]
     body = body[(body != "").any(axis=1) & (body != header).any(axis=1)]
