@@ -1,15 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-NOTEBOOKS ?= $(shell find nbs -name '*.ipynb' -not -path '*/.ipynb_checkpoints/*' | sort)
 
-.PHONY: run test lint export rerun
+.PHONY: run test kernels lint export rerun docs test-site lab
 
 run: $(VENV)/.installed
 	$(BIN)/abakaliki fit --out results
 
-test: $(VENV)/.installed
-	$(BIN)/pytest --nbmake --nbmake-timeout=1200 -n 2
+test: kernels
+	$(BIN)/pytest --nbmake --nbmake-timeout=1200 -n 2 --ignore tests/test_site.py
+
+# Compile once, so that parallel workers do not each do it.
+kernels: $(VENV)/.installed
+	$(BIN)/python -c "import abakaliki as ab; ab.simulate(ab.fit(ab.load_study(), seed=1), seed=1)"
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -18,11 +21,23 @@ lint: $(VENV)/.installed
 
 export: $(VENV)/.installed
 	$(BIN)/nbdev-export
+	$(BIN)/python -m tools.derived
 
+# All of them, or: make rerun NOTEBOOKS=nbs/model/01_stages.ipynb
 rerun: $(VENV)/.installed
-	$(BIN)/jupyter nbconvert --to notebook --execute --inplace --coalesce-streams \
-		--ExecutePreprocessor.record_timing=False $(NOTEBOOKS)
-	for notebook in $(NOTEBOOKS); do $(BIN)/nbdev-clean --fname $$notebook; done
+	$(BIN)/nbdev-export
+	$(BIN)/python -m tools.rerun $(NOTEBOOKS)
+	$(BIN)/python -m tools.derived
+
+# The whole site, or after that: make docs PAGES=nbs/index.ipynb
+docs: $(VENV)/.installed
+	$(BIN)/python -m tools.site $(PAGES)
+
+test-site: docs
+	$(BIN)/pytest tests/test_site.py
+
+lab: $(VENV)/.installed
+	$(BIN)/jupyter lab nbs
 
 $(VENV)/.installed: settings.ini setup.py pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
