@@ -26,6 +26,8 @@ _HOME_OF = {
     "ConvergenceWarning": "results.convergence",
     "simulate": "results.simulate",
     "Outbreaks": "simulation.outbreaks",
+    "forecast": "results.forecast",
+    "Forecast": "results.forecast",
     "predictive_p_value": "results.predictive",
     "plots": "plots",
 }

@@ -29,11 +29,21 @@ def discrepancies(onsets: Floats, reference: Floats) -> Floats:
 
 # %% ../../nbs/results/21_predictive.ipynb #e7839ecc
 class PValue(NamedTuple):
-    "A posterior predictive p-value."
+    """What `predictive_p_value` returns.
+
+    `error` is the Monte Carlo standard error of `p_value`. `discrepancies` has a row for each
+    posterior draw, with the columns `observed` and `replicate`.
+
+    >>> import abakaliki as ab
+    >>> fit = ab.fit(ab.load_study(), seed=1, draws=1000)
+    >>> p_value, error, discrepancies = ab.predictive_p_value(fit, draws=20, outbreaks=20, seed=1)
+    >>> error < 0.12
+    True
+    """
 
     p_value: float
-    error: float  # Monte Carlo standard error
-    discrepancies: pd.DataFrame  # `observed` and `replicate`, one row for each posterior draw
+    error: float
+    discrepancies: pd.DataFrame
 
 
 def _draws_and_onsets(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
@@ -57,7 +67,7 @@ def predictive_p_value(
     an exact size becomes rare: it suits studies of up to a few hundred cases.
 
     >>> import abakaliki as ab
-    >>> fit = ab.fit(ab.load_study(), seed=1)
+    >>> fit = ab.fit(ab.load_study(), seed=1, draws=1000)
     >>> check = ab.predictive_p_value(fit, draws=20, outbreaks=20, seed=1)
     >>> check.discrepancies.shape
     (20, 2)

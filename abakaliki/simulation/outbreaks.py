@@ -57,8 +57,8 @@ class Outbreaks:
     >>> values = dict(lambda_a=0.04, lambda_f=0.06, lambda_h=0.35, v=0.8, b=0.5, t_q=50)
     >>> changes = {f"parameters.{name}": value for name, value in values.items()}
     >>> outbreaks = ab.simulate(ab.load_study(), outbreaks=3, changes=changes, final_size=32)
-    >>> len(outbreaks), len(outbreaks.cases()), len(outbreaks.study(0).cases)
-    (3, 96, 32)
+    >>> len(outbreaks)
+    3
     """
 
     _study: Study
@@ -80,6 +80,9 @@ class Outbreaks:
         The columns are `outbreak`, `size`, `duration`, `first_onset`, `last_onset` and the value
         of each parameter. A study with `observed_until` adds `unseen`, the number infected but
         with no onset yet, and one with several versions of its census adds `alternative`.
+
+        >>> outbreaks.table()["size"].tolist()
+        [32, 32, 32]
         """
         return _outbreak_table(self)
 
@@ -90,6 +93,9 @@ class Outbreaks:
         `infectious_until`, `source` (`index`, `imported`, `outside` or `case`), the `infector` and
         the `layer` if the source is a case, and the attributes that the model uses. A study with
         `observed_until` adds `seen`, which is false if the onset comes after that instant.
+
+        >>> outbreaks.cases()["source"].value_counts().to_dict()
+        {'case': 93, 'index': 3, 'outside': 0}
         """
         return _case_table(self)
 
@@ -99,6 +105,9 @@ class Outbreaks:
         It has the simulated line list, and the census and model that made it. A parameter that
         has a prior in the original study has that prior again, even if it was set to a number
         for the simulation.
+
+        >>> len(outbreaks.study(0).cases)
+        32
         """
         return _as_study(self, outbreak)
 
