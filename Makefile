@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test kernels lint export rerun docs test-site lab
+.PHONY: run test verify kernels lint export rerun docs test-site lab
 
 run: $(VENV)/.installed
 	$(BIN)/abakaliki fit --out results
@@ -13,6 +13,11 @@ test: kernels
 # Compile once, so that parallel workers do not each do it.
 kernels: $(VENV)/.installed
 	$(BIN)/python -c "import abakaliki as ab; ab.simulate(ab.fit(ab.load_study(), seed=1), seed=1)"
+
+# Or with more: make verify VERIFY="--replicates 10000 --scheduler ADDRESS"
+verify: $(VENV)/.installed
+	$(BIN)/python -c "from abakaliki.evidence.verify import main; main()" --out nbs/evidence $(VERIFY)
+	$(BIN)/python -m tools.rerun nbs/evidence/exactness.ipynb
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
