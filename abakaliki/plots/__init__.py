@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['epidemic_curve', 'pairs', 'infector_tree', 'infector_matrix', 'exposure_heatmap', 'predictive_histogram',
-           'cumulative_curves']
+           'cumulative_curves', 'overlaid_densities', 'forest']
 
 # %% ../../nbs/plots/19_public.ipynb #43643525
 from .heatmaps import exposure_heatmap, infector_matrix
 from .onsets import epidemic_curve
 from .posterior import pairs
 from .predictive import cumulative_curves, predictive_histogram
+from .scenarios import forest, overlaid_densities
 from .tree import infector_tree
 
 # %% ../../nbs/plots/19_public.ipynb #9ac8e39f
@@ -22,4 +23,6 @@ _all_ = [
     exposure_heatmap,
     predictive_histogram,
     cumulative_curves,
+    overlaid_densities,
+    forest,
 ]

@@ -107,7 +107,8 @@ def figures(folder: Path, finished: Listing, table: pd.DataFrame) -> Iterator[tu
     "The name and the contents of each figure's file."
     baseline = next((name for name, entry in finished.items() if not entry["changes"]), None)
     if len(finished) <= MOST_ROWS:
-        yield FOREST, png(forest(table, baseline=baseline))
+        study = load_fit(folder / (baseline or next(iter(finished)))).study
+        yield FOREST, png(forest(table, baseline=baseline, study=study))
     for kind, names in _by_kind(finished).items():
         if len(names) <= MOST_CURVES:
             fits = {name: load_fit(folder / name) for name in filter(None, [baseline, *names])}
