@@ -167,6 +167,7 @@ def _check_ids(text: Columns) -> None:
     text.refuse("case", repeated, "the id {} is used again.")
 
 # %% ../../nbs/study/08_people.ipynb #d95a3c35
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
 _REMARK = re.compile(r"\W+|[*#].* .*|.*: .*|(\S+ ){4,}.*")
 
 
@@ -175,8 +176,8 @@ def _refuse_notes(text: Columns, attributes: Sequence[str], may_be_total: pd.Ser
     message = "{} looks like a total or a note. Delete the row, or else reword the value."
     first, *rest = text.headers or [""]
     for name in dict.fromkeys([first, *attributes]):
-        totals = text[name][may_be_total].str.fullmatch(r"(?i)(grand |sub-?)?totals?:?")
-        text.refuse(name, text.text.index.isin(totals.index[totals]), message)
+        totals = list(filter(_TOTAL.fullmatch, text[name].unique().tolist()))
+        text.refuse(name, text[name].isin(totals) & may_be_total, message)
     last = text.text.tail(20)
     alone = last.index[(last[rest] == "").all(axis=1)] if rest else []
     remarks = [row for row in alone if _REMARK.fullmatch(text[first][row][:200])]

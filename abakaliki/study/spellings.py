@@ -59,8 +59,8 @@ _WHOLE_AS_FLOAT = re.compile(r"-?\d{1,15}[.,]00?|-?\d([.,]\d+)?e\+\d\d")
 
 def value_key(text: str) -> str:
     "What two spellings of one value have in common."
-    if text.isascii() and text.isalnum():
-        return text.lower()
+    if text.isascii() and "." not in text and "," not in text and "+" not in text:
+        return text.lower()  # the usual case, and several times as fast
     key = unicodedata.normalize("NFKC", text).casefold().replace("’", "'").replace("–", "-")
     if _WHOLE_AS_FLOAT.fullmatch(key):
         return as_text(float(key.replace(",", ".")))

@@ -18,6 +18,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .description import InputError
@@ -245,7 +246,8 @@ def _grid(rows: Rows, name: str, expected: Collection[str], problems: Problems) 
     raw = pd.DataFrame(padded, index=range(top + 1, len(rows) + 1), dtype=object)
     text = pd.DataFrame({k: map_distinct(raw[k], lambda cell: unguard(tidy(cell))) for k in raw})
     header, body = text.iloc[0], text.iloc[1:]
-    body = body[(body != "").any(axis=1) & (body != header).any(axis=1)]
+    cells = text.to_numpy(object)
+    body = body[(cells[1:] != "").any(axis=1) & (cells[1:] != cells[0]).any(axis=1)]
     last_named = header.index[header != ""][-1]
     for position in range(last_named + 1, width):
         stray = body[position][body[position] != ""]
@@ -273,8 +275,8 @@ def read_table(
         return Table(name, _grid(rows, name, expected, problems))
     rows, separator = _csv_rows(decode(data, name, encoding, problems), name, expected)
     text = _grid(rows, name, expected, problems)
-    short = [row for row in text.index.tolist() if len(rows[row - 1]) < text.shape[1]]
-    if short:
+    short = text.index[np.fromiter(map(len, rows), int)[text.index - 1] < text.shape[1]]
+    if len(short):
         message = "fewer cells than the header has. Those missing at the end were read as empty."
         problems.doubt(f"{name}, row {short[0]} ({len(short):,} in all)", message)
     return Table(name, text, decimal_point=separator == ",")
