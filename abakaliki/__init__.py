@@ -23,6 +23,8 @@ _HOME_OF = {
     "fit": "results.fit",
     "Fit": "results.fit",
     "load_fit": "results.fit",
+    "check_study": "results.checking",
+    "write_report": "report.writing",
     "run_scenarios": "scenarios.running",
     "ScenariosFailed": "scenarios.running",
     "compare_scenarios": "scenarios.comparing",

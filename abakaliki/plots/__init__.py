@@ -4,9 +4,11 @@
 
 # %% auto #0
 __all__ = ['epidemic_curve', 'pairs', 'infector_tree', 'infector_matrix', 'exposure_heatmap', 'predictive_histogram',
-           'cumulative_curves', 'overlaid_densities', 'forest']
+           'cumulative_curves', 'traces', 'prior_posterior', 'forecast_fan', 'overlaid_densities', 'forest']
 
 # %% ../../nbs/plots/19_public.ipynb #43643525
+from .diagnostics import prior_posterior, traces
+from .forecasts import forecast_fan
 from .heatmaps import exposure_heatmap, infector_matrix
 from .onsets import epidemic_curve
 from .posterior import pairs
@@ -23,6 +25,9 @@ _all_ = [
     exposure_heatmap,
     predictive_histogram,
     cumulative_curves,
+    traces,
+    prior_posterior,
+    forecast_fan,
     overlaid_densities,
     forest,
 ]

@@ -64,24 +64,40 @@ class _Estimates:
         return summarise(self._quantities)
 
     def summary(self) -> pd.DataFrame:
-        "Estimates and diagnostics of each parameter, R0 and RF. Days are day numbers."
+        """Estimates and diagnostics of each parameter, R0 and RF. Days are day numbers.
+
+        >>> fit.summary().columns.tolist()[:5]
+        ['mean', 'sd', 'median', 'q2.5', 'q97.5']
+        """
         return self._summary.copy()
 
     def posterior(self) -> pd.DataFrame:
-        "Every draw of each parameter, R0 and RF, indexed by chain and draw."
+        """Every draw of each parameter, R0 and RF, indexed by chain and draw.
+
+        >>> fit.posterior().shape
+        (4000, 8)
+        """
         index = pd.MultiIndex.from_product(map(range, self.draws.unseen.shape))
         columns = {name: values.ravel() for name, values in self._quantities.items()}
         return pd.DataFrame(columns, index.set_names(["chain", "draw"]))
 
     @property
     def warnings(self) -> list[str]:
-        "The reasons not to rely on this fit, each with its remedy; none if it has converged."
+        """The reasons not to rely on this fit, each with its remedy; none if it has converged.
+
+        >>> fit.warnings
+        []
+        """
         unseen = summarise({"the number of unseen people": self.draws.unseen.astype(float)})
         checked = pd.concat([self._summary, unseen])
         return doubts(checked, self.study.parameters, self.draws.unseen.shape[1])
 
     def reproduction_numbers(self) -> pd.DataFrame:
-        "Each layer's reproduction number and their total, before control and, if any, after."
+        """Each layer's reproduction number and their total, before control and, if any, after.
+
+        >>> fit.reproduction_numbers().loc["after control"].index.tolist()
+        ['town', 'church', 'compound', '(all)']
+        """
         periods = {"before control": False} | (
             {"after control": True} if self.study.isolation else {}
         )
@@ -108,6 +124,9 @@ class _Spread(_Estimates):
 
         `p_index` is the probability that the case was infected outside the population. A study
         that has dates gets dates, unless `dates=False` asks for day numbers.
+
+        >>> fit.cases()["likely_infector"][1]
+        '0'
         """
         table = self._cases.copy()
         if dates and self.study.day_zero:
@@ -119,15 +138,26 @@ class _Spread(_Estimates):
         """The probability of each of each case's possible infectors, the most likely first.
 
         An empty infector is outside the population, and `(unseen)` is not yet on the line list.
+
+        >>> fit.infectors().columns.tolist()
+        ['case', 'infector', 'probability']
         """
         return self._infectors.copy()
 
     def layers(self) -> pd.DataFrame:
-        "The share of the cases who were infected in each layer, and outside the population."
+        """The share of the cases who were infected in each layer, and outside the population.
+
+        >>> fit.layers()["mean"].idxmax()
+        'compound'
+        """
         return _intervals(layer_shares(self.study, self.draws), "layer")
 
     def generations(self) -> pd.DataFrame:
-        "The number of cases in each generation; those infected outside are generation 0."
+        """The number of cases in each generation; those infected outside are generation 0.
+
+        >>> round(fit.generations()["mean"].sum())
+        32
+        """
         sizes = generation_sizes(self.draws).astype(float)
         return _intervals(dict(enumerate(sizes.T)), "generation")
 
@@ -151,15 +181,18 @@ class Fit(_Spread):
 
     >>> import abakaliki as ab
     >>> fit = ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000)
-    >>> fit.infectors().columns.tolist()
-    ['case', 'infector', 'probability']
+    >>> fit.seed, len(fit.study.cases)
+    (1, 32)
     """
 
     seed: int
     versions: dict[str, str] = field(default_factory=software_versions)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        "Save in a new or empty folder, or in place of an earlier fit. Other files are left alone."
+        """Save in a new or empty folder, or in place of an earlier fit. Other files are left alone.
+
+        >>> fit.save("results")
+        """
         chains, draws = self.draws.unseen.shape
         record = {"seed": self.seed, "chains": chains, "draws": draws, "versions": self.versions}
         record |= {"sampling_seconds": self.draws.seconds, "warnings": self.warnings}
