@@ -94,6 +94,7 @@ website:
 
 bibliography: assets/references.bib
 link-citations: true
+tbl-colwidths: false
 lang: en-GB
 
 execute:
@@ -109,7 +110,6 @@ format:
     code-copy: true
     code-overflow: scroll
     highlight-style: github
-    fig-cap-location: bottom
     grid:
       sidebar-width: 290px
       body-width: 900px

@@ -23,6 +23,10 @@ PROSE = """() => {
     main.querySelectorAll("pre, code, script, style, .katex, math").forEach(node => node.remove());
     return main.textContent;
 }"""
+# Scripts add some anchors, so a link within the page is looked up in the page as it stands.
+LINKS_AWAY = """links => links
+    .filter(a => a.pathname != location.pathname || !document.getElementById(a.hash.slice(1)))
+    .map(a => a.href)"""
 # KaTeX shows a command that it does not know in this colour.
 BAD_MATHS = ".katex-error, .katex [style*='#cc0000'], .math:not(:has(.katex))"
 
@@ -95,7 +99,7 @@ def is_broken(link, home):
 
 
 def faults_in(tab, home):
-    links = tab.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
+    links = tab.eval_on_selector_all("a[href]", LINKS_AWAY)
     images = tab.eval_on_selector_all(
         "img",
         "images => images.filter(i => !i.naturalWidth || !i.alt).map(i => i.src.slice(0, 99))",
@@ -123,7 +127,8 @@ def faults_in(tab, home):
 def test_a_page_displays_without_fault(page, tab, home):
     tab.goto(home + address(page).as_posix())
     tab.evaluate("document.fonts.ready")
-    assert faults_in(tab, home) == []
+    faults = faults_in(tab, home)
+    assert not faults, "\n".join(faults)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import yaml
 
 from tools import NBS, ROOT
+from tools.staging import cell_options
 
 FIGURE = NBS / "assets/front.png"
 NOTICE = "<!-- `make export` writes this file from nbs/index.ipynb. Edit that. -->"
@@ -22,7 +22,7 @@ def _blocks(cell: Any) -> Iterator[str]:
         yield f"```python\n{cell.source}\n```"
     for output in cell.get("outputs", []):
         if "image/png" in output["data"]:
-            options = yaml.safe_load("\n".join(re.findall(r"(?m)^# ?\| (.*)", cell.source)))
+            options = cell_options(cell.source)
             yield f"![{options['fig-alt']}]({FIGURE.relative_to(NBS).as_posix()})"
             yield f"*{options['fig-cap']}*"
         else:

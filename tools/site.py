@@ -47,7 +47,8 @@ def build(only: list[Path]) -> None:
         shutil.rmtree(STAGE, ignore_errors=True)
     stage()
     chosen = [page.resolve().relative_to(NBS.resolve()) for page in only]
-    subprocess.run([*quarto, "render", *chosen], cwd=STAGE, check=True)
+    # Without an option after them, Quarto would join the pages into one.
+    subprocess.run([*quarto, "render", *chosen, "--no-clean"], cwd=STAGE, check=True)
     shutil.rmtree(SITE, ignore_errors=True)
     shutil.copytree(STAGE / SITE.name, SITE)
     print(f"To read it: python3 -m http.server --bind 127.0.0.1 --directory {SITE.name}")

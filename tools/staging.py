@@ -1,6 +1,7 @@
 """Make a page ready for Quarto. Nothing is executed: the site shows the stored outputs."""
 
 import ast
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from tools.contents import address
 from tools.links import link_names
 
 _HEADING = re.compile(r"\s*# (?P<title>[^\n]+)\s*(?P<description>(?:^>[^\n]*\n?)*)", re.M)
+_OPTION = re.compile(r"^#\| ?(.*)\n?", re.M)
 _NBDEV_DIRECTIVE = re.compile(r"^#\| *(default_exp|exports|exporti|export|hide)\b *(.*)\n?", re.M)
 
 
@@ -47,19 +49,37 @@ def _only_imports(source: str) -> bool:
         return False
 
 
+def cell_options(source: str) -> dict[str, Any]:
+    "What the `#|` lines of a code cell say to Quarto."
+    return yaml.safe_load("\n".join(_OPTION.findall(_NBDEV_DIRECTIVE.sub("", source)))) or {}
+
+
+def _folded_as(code: str, directives: set[str], is_figure: bool, exporting: bool) -> str | None:
+    "The label under which a cell that would interrupt the argument is folded away."
+    if exporting and _only_imports(code):
+        return "The module's imports" if directives else "Imports for the examples"
+    if directives:
+        return None if "exports" in directives else "Supporting code"
+    if is_figure and len(code.splitlines()) > 8:
+        return "Code for the figure"
+    return "Code for the text below" if "Markdown(" in code else None
+
+
 def _shown_source(source: str, exporting: bool) -> str | None:
-    "A code cell with Quarto's directives in place of nbdev's; None if it is not for the reader."
+    "A code cell with Quarto's options in place of nbdev's; None if it is not for the reader."
     directives = {name for name, _ in _NBDEV_DIRECTIVE.findall(source)}
-    code = _NBDEV_DIRECTIVE.sub("", source)
+    code, options = _OPTION.sub("", source), cell_options(source)
     if "hide" in directives or not code.strip():
         return None
-    options = ["classes: exported"] if directives else []
-    if exporting and _only_imports(code):
-        summary = "The module's imports" if directives else "Imports for the examples"
-        options += ["code-fold: true", f"code-summary: {summary}"]
-    elif directives and "exports" not in directives:
-        options += ["code-fold: true", "code-summary: Supporting code"]
-    return "".join(f"#| {option}\n" for option in options) + code
+    if directives:
+        options["classes"] = "exported"
+    if label := _folded_as(code, directives, "fig-cap" in options, exporting):
+        options = {"code-fold": True, "code-summary": label} | options
+    # Quarto loses a figure whose alt text spans lines or holds a straight apostrophe.
+    if "fig-alt" in options:
+        options["fig-alt"] = options["fig-alt"].strip().replace("'", "’")
+    lines = [f"#| {key}: {json.dumps(value, ensure_ascii=False)}" for key, value in options.items()]
+    return "\n".join([*lines, code])
 
 
 def _without_scripts(output: Any) -> None:
