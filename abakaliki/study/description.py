@@ -92,7 +92,8 @@ class Study:
     `print(study)` says what was understood, and a notebook shows the same as a table.
 
     >>> from abakaliki import load_study
-    >>> load_study("abakaliki")
+    >>> study = load_study("abakaliki")
+    >>> study
     <Study 'Smallpox in Abakaliki, Nigeria, 1967': 32 cases among 31,200 people>
     """
 
@@ -116,14 +117,22 @@ class Study:
 
     @property
     def attributes(self) -> list[str]:
-        "The columns that the model uses to tell people apart."
+        """The columns that the model uses to tell people apart.
+
+        >>> study.attributes
+        ['confession', 'compound', 'vaccinated']
+        """
         mixing = [column for layer in self.layers for column in (*layer.within, *layer.among)]
         vaccine = [self.vaccine.column] if self.vaccine else []
         return list(dict.fromkeys([*mixing, *vaccine, *self.susceptibility, *self.infectivity]))
 
     @property
     def cell_columns(self) -> list[str]:
-        "People who agree in these columns are interchangeable."
+        """People who agree in these columns are interchangeable.
+
+        >>> study.cell_columns
+        ['confession', 'compound', 'vaccinated', 'moved_on', 'compound_before']
+        """
         earlier = [f"{name}_before" for name in self.attributes if f"{name}_before" in self.census]
         return [*self.attributes, "moved_on", *earlier]
 
