@@ -159,4 +159,5 @@ def run_job(job: Job, attempts: int = 2) -> Files:
                 return run_job(job, attempts - 1)
             message = str(error) if error.kind in ("", "InputError") else f"{error.kind}: {error}"
             return _notebook_file(error.notebook) | failure(message)
-        return _notebook_file(done) | _files_under(folder / "fit")
+        result = failure(job.refused) if job.refused else _files_under(folder / "fit")
+        return _notebook_file(done) | result

@@ -122,12 +122,14 @@ def _clear(folder: Path, arriving: Collection[str]) -> None:
     attached = _read_json(folder / FIT_RECORD).get("files", {})
     (folder / FIT_RECORD).unlink(missing_ok=True)  # from here on, nothing takes this for a fit
     for path in [*folder.glob("*"), *folder.glob("study/*")]:
-        name, found = path.relative_to(folder).as_posix(), _checksum(path)
-        if found is None:
+        name = path.relative_to(folder).as_posix()
+        if not path.is_file():
             continue
-        if name in _EDITABLE and found != written.get(name):
-            path.replace(folder / f"edited-{found[:8]}-{path.name}")
-        elif name in (*written, *arriving, ERROR) or found == attached.get(name):
+        if name in _EDITABLE and checksum(path) != written.get(name):
+            path.replace(folder / f"edited-{checksum(path)[:8]}-{path.name}")
+        elif name in (*written, *arriving, ERROR) or (
+            name in attached and checksum(path) == attached[name]
+        ):
             path.unlink()
     (folder / SCENARIO_RECORD).unlink(missing_ok=True)
     for emptied in (folder / "study", folder):
