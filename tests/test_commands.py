@@ -1,6 +1,7 @@
 """The command line, as a user or a script meets it."""
 
 import os
+import select
 import shutil
 import signal
 import subprocess
@@ -121,6 +122,7 @@ def test_bad_input_gets_one_message_and_changes_nothing(run, line, named):
 def read_until(terminal, wanted):
     seen = b""
     while wanted not in seen:
+        assert select.select([terminal], [], [], 900)[0], seen  # it may have to compile first
         chunk = os.read(terminal, 4096)
         assert chunk, seen
         seen += chunk

@@ -68,14 +68,16 @@ def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any
 
 
 def _scenarios(batch: str | None, out: str, **options: Any) -> None:
-    from abakaliki.scenarios.running import ScenariosFailed
+    from abakaliki.results.wording import number
 
     try:
         comparison = ab.run_scenarios(batch, out=out, **options)
-    except ScenariosFailed as failure:
+    except ab.ScenariosFailed as failure:
         _say(failure)
         raise SystemExit(1) from None
-    print(comparison.to_string())
+    medians = comparison.pivot(index="scenario", columns="parameter", values="median")
+    in_order = medians.loc[comparison["scenario"].unique(), comparison["parameter"].unique()]
+    print("Posterior medians", in_order.to_string(float_format=number, na_rep=""), sep="\n")
 
 
 _ACTIONS: dict[str, Callable[..., None]] = {

@@ -61,6 +61,7 @@ def _draw_prior(axes: Axes, prior: Prior, first: float, last: float) -> Artist:
     first = np.clip(known.ppf(0.25), first - room, first)
     last = np.clip(known.ppf(0.75), last, last + room)
     grid = np.linspace(first, last, 400)[1:-1]
+    axes.set_xlim(first, last)  # a margin would make the prior seem to end here
     return axes.fill_between(grid, known.pdf(grid), color=GREY, alpha=0.6, linewidth=0)
 
 

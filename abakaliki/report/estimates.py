@@ -61,7 +61,7 @@ def _setting(study: Study) -> Iterator[str]:
     if study.observed_until is None:
         yield "The outbreak is taken to be over."
     else:
-        yield f"Observation stopped at {when(study.observed_until, study)}."
+        yield f"Observation stopped on {when(study.observed_until, study)}."
 
 
 def opening(fit: Fit) -> Block:

@@ -73,7 +73,7 @@ def figure(chart: Figure, description: str, caption: str) -> Block:
 # %% ../../nbs/report/00_page.ipynb #07c6f902
 _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1b1b1b; background: #fff;
-       max-width: 54rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
+       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h1 { line-height: 1.2; }
 h2 { margin-top: 2.5rem; padding-bottom: .2rem; border-bottom: 1px solid #ccc; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
@@ -84,8 +84,8 @@ figcaption { margin-top: .4rem; color: #555; font-size: .9rem; }
 details .table { max-height: 32rem; }
 summary { margin: .5rem 0; color: #005a8d; cursor: pointer; }
 pre { padding: .7rem 1rem; background: #f6f6f6; font-size: .8rem; white-space: pre-wrap; }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #e2e2e2; }
+table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .55rem; text-align: left; border-bottom: 1px solid #e2e2e2; }
 td { white-space: pre; }
 th { position: sticky; top: 0; background: #f3f3f3; vertical-align: bottom; }
 """

@@ -42,8 +42,8 @@ _LARGEST_TREE = 300
 
 
 def _named(cases: pd.DataFrame, figures: Iterable[str]) -> str:
-    pairs = zip(cases["case"], figures, strict=True)
-    return ", ".join(f"case {case} ({shown})" for case, shown in pairs)
+    named = [f"case {case} ({shown})" for case, shown in zip(cases["case"], figures, strict=True)]
+    return " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
 
 
 def _links(fit: Fit) -> Iterator[str]:
@@ -52,8 +52,8 @@ def _links(fit: Fit) -> Iterator[str]:
     yield f"For {sure:,} of the {counted(len(cases), 'case')}, one source is more likely than not."
     busiest = cases.nlargest(3, "secondary_cases").query("secondary_cases >= 0.05")
     if len(busiest):
-        named = _named(busiest, busiest["secondary_cases"].map("{:.1f}".format))
-        yield f"The largest expected numbers of people infected are by {named}."
+        named = _named(busiest, busiest["secondary_cases"].map("{:.1f} people".format))
+        yield f"Those who infected the most, on average, were {named}."
     generations = int((fit.generations()["median"] > 0).sum())
     yield f"The longest chain of infection had about {counted(generations, 'generation')}."
 
@@ -93,10 +93,9 @@ def introductions(fit: Fit) -> Block:
     count = pd.Series(describe((listed(fit.draws, "infector") < 0).sum(axis=1).astype(float)))
     return paragraph(
         listing,
-        f"The number of cases infected outside the population is {estimate(count, whole)}"
-        f"{', counting those' if marked.any() else ''}.",
-        f"The chance of that is greatest for {named}." if named else "",
-        "The table of cases gives it for each.",
+        f"In all, the number of cases infected outside the population is {estimate(count, whole)}.",
+        f"The likeliest{' others' if marked.any() else ''} are {named}." if named else "",
+        "The table of cases gives the chance for each.",
     )
 
 # %% ../../nbs/report/02_spread.ipynb #e7ce123c
@@ -113,13 +112,15 @@ def exposures(fit: Fit) -> Block:
 
 def _times(fit: Fit, cases: pd.DataFrame, event: str) -> tuple[pd.Series, pd.Series]:
     "The mean times of `event`, and the same with their intervals."
-    mean, low, high = (
-        nearest_dates(days, fit.study).dt.strftime("%Y-%m-%d").fillna("")
-        if fit.study.day_zero
-        else (days.round(1) + 0).astype(str)
-        for days in (cases[f"{event}_{part}"] for part in ("mean", "q2.5", "q97.5"))
-    )
-    return mean, mean + " (" + low + " to " + high + ")"
+
+    def shown(part: str, form: str) -> pd.Series:
+        days = cases[f"{event}_{part}"]
+        if fit.study.day_zero:
+            return nearest_dates(days, fit.study).dt.strftime(form).fillna("")
+        return (days.round(1) + 0).astype(str)
+
+    mean = shown("mean", "%Y-%m-%d")
+    return mean, mean + " (" + shown("q2.5", "%d %b") + " to " + shown("q97.5", "%d %b") + ")"
 
 
 def every_case(fit: Fit) -> Block:

@@ -6,6 +6,7 @@
 __all__ = ['progress_bar']
 
 # %% ../../nbs/results/03_progress.ipynb #10b6cf10
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -54,6 +55,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
                 initial=min(fraction, 1),
                 file=_NotebookLine() if live else sys.stderr,
                 bar_format="{desc} {percentage:3.0f}% |{bar:30}| {remaining} left",
+                ncols=min(shutil.get_terminal_size().columns, 80) - 1,
+                nrows=24,  # tqdm draws nothing on a terminal that reports no size
                 miniters=0,
                 leave=False,
             )
