@@ -46,7 +46,7 @@ def forecast_fan(fit: Fit, forecasts: Forecast | Mapping[str, Forecast]) -> Char
     `forecasts` is one forecast from `fit`, or several by name, which each get a panel.
 
     >>> import abakaliki as ab
-    >>> fit = ab.fit(ab.study_as_of(ab.load_study("abakaliki-classic"), 40), seed=1)
+    >>> fit = ab.fit(ab.study_as_of(ab.load_study("abakaliki-classic"), 40), seed=1, draws=15000)
     >>> ab.plots.forecast_fan(fit, ab.forecast(fit, seed=1)).savefig("forecast.png")
     """
     named = forecasts if isinstance(forecasts, Mapping) else {"": forecasts}
