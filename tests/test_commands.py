@@ -40,7 +40,9 @@ def run(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["fit", "--help"], ["fit"]])
 def test_help_and_usage_errors_load_nothing_slow(arguments):
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments], capture_output=True, text=True
+        [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments],
+        capture_output=True,
+        text=True,
     )
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "abakaliki.cli.main" in loaded and not loaded & {"numpy", "numba", "pandas"}
@@ -171,7 +173,14 @@ def test_a_notebook_shows_progress_only_to_a_person_and_keeps_none(live):
 def test_the_wheel_holds_the_bundled_studies_and_templates(tmp_path):
     for name in ("abakaliki", "nbs/templates"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("setup.py", "settings.ini", "pyproject.toml", "MANIFEST.in", "README.md", "LICENSE"):
+    for name in (
+        "setup.py",
+        "settings.ini",
+        "pyproject.toml",
+        "MANIFEST.in",
+        "README.md",
+        "LICENSE",
+    ):
         shutil.copy(ROOT / name, tmp_path)
     subprocess.run([sys.executable, "-m", "build"], cwd=tmp_path, check=True, capture_output=True)
     [wheel] = tmp_path.glob("dist/*.whl")

@@ -128,7 +128,9 @@ def test_a_kill_at_any_rename_leaves_one_whole_fit(fit, saved, monkeypatch, tmp_
 
 
 @pytest.mark.parametrize("name", ["posterior.nc", "histories.nc", "study/cases.csv", "run.json"])
-@pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-9])])
+@pytest.mark.parametrize(
+    "damage", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-9])]
+)
 def test_damage_is_named(saved, name, damage):
     damage(saved / name)
     with pytest.raises(ab.InputError, match=name):
