@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .assembly import Model, build_model
+from .assembly import Model
 from .compiling import Floats, Ints, Records, inline_kernel, kernel
 from .histories import NOBODY, OUTSIDE, infectious_until
 from .marginalisation import chance_unprotected, log_escape
@@ -190,7 +190,8 @@ def log_likelihood(
         if spared > 0:
             efficacy = v if network.cells[cell].vaccinated else 0.0
             total += spared * log_escape(total_dose(model, tally, rates, b, cell), efficacy)
-    return total
+    # An absurd proposal can overflow, and must not pass for an infinitely good one.
+    return total if total < math.inf else -math.inf
 
 # %% ../../nbs/model/09_likelihood.ipynb #5d15f9c9
 def weigh_histories(

@@ -138,13 +138,20 @@ def build_timeline(
 @inline_kernel
 def row_before(timeline: Timeline, route: int, time: float) -> int:
     "The route's last row strictly before `time`."
-    row, span = timeline.first[route], timeline.end[route] - timeline.first[route]
-    while span > 1:
-        half = span >> 1
-        # Arithmetic in place of a branch, which the processor could only guess at.
-        row += half * (timeline.rows[row + half].time < time)
-        span -= half
-    return int(row)
+    # Unsigned, so that numba need not allow for negative indices.
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    rows, row = timeline.rows, np.uint64(timeline.first[route])
+    span = np.uint64(timeline.end[route]) - row
+    # Quartering beats halving, because the processor can make the three comparisons at once.
+    while span > three:
+        part = span >> two
+        passed = np.uint64(rows[row + part].time < time)
+        passed += np.uint64(rows[row + two * part].time < time)
+        passed += np.uint64(rows[row + three * part].time < time)
+        row, span = row + passed * part, span - three * part
+    while span > one:
+        row, span = row + np.uint64(rows[row + one].time < time), span - one
+    return np.int64(row)  # type: ignore[return-value]
 
 
 @inline_kernel
