@@ -59,6 +59,7 @@ def generate_study(rng):
         imported=rng.random(count) < 0.1,
     )
     cases.loc[1:1, "onset"] = sometimes(np.nan, cases["onset"].iloc[-1], 0.2)
+    cases["imported"] &= cases["onset"].notna()
     extra = people[-2:].assign(people=[1, 2], alternative=["one", "two"])
     census = pd.concat([people.assign(people=1, alternative=""), sometimes(extra)])
     prodrome, until = sometimes(Stage(2.0, sd=1.0)), sometimes(9.0, chance=0.4)
@@ -164,3 +165,11 @@ def test_jumps_are_sorted(times):
     sorter.jumps.time[: len(times)] = times
     sort_jumps(sorter, len(times))
     assert [times[k] for k in sorter.order[: len(times)]] == sorted(times)
+
+
+def test_times_that_are_not_finite_stay_within_the_arrays():
+    times = [3.0, math.inf, math.nan, -math.inf, 1.0]
+    sorter = new_sorter(len(times))
+    sorter.jumps.time[: len(times)] = times
+    sort_jumps(sorter, len(times))
+    assert sorted(sorter.order[: len(times)]) == [0, 1, 2, 3, 4]

@@ -41,6 +41,12 @@ def set_jump(jump: Record, time: float, prodromal: float, ill: float, cell: int,
     jump.time, jump.prodromal, jump.ill, jump.cell, jump.case = time, prodromal, ill, cell, case
 
 # %% ../../nbs/model/06_timelines.ipynb #edf5015b
+@inline_kernel
+def _bucket(place: float, count: int) -> int:
+    # An absurd proposal can make a time infinite or NaN, which must not become an index.
+    return int(place) if 0 <= place < count else 0
+
+
 @kernel
 def sort_jumps(sorter: Sorter, count: int) -> None:
     "Put into `order` the positions of the first `count` jumps, earliest first."
@@ -52,12 +58,12 @@ def sort_jumps(sorter: Sorter, count: int) -> None:
     per_day = (count - 1) / (latest - earliest + 1e-9)
     buckets[0] = fullest = 0
     for k in range(count):
-        buckets[int((jumps[k].time - earliest) * per_day) + 1] += 1
+        buckets[_bucket((jumps[k].time - earliest) * per_day, count) + 1] += 1
     for k in range(count):
         fullest = max(fullest, buckets[k + 1])
         buckets[k + 1] += buckets[k]
     for k in range(count):
-        bucket = int((jumps[k].time - earliest) * per_day)
+        bucket = _bucket((jumps[k].time - earliest) * per_day, count)
         order[buckets[bucket]] = k
         buckets[bucket] += 1
     stride = max(1, fullest // 16)
