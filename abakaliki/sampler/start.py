@@ -47,7 +47,7 @@ def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> fl
 
 # %% ../../nbs/sampler/17_start.ipynb #3950e92a
 _STRETCHES = (1, 1.3, 2, 3, 6, 20, 1000)
-_INDEX_TRIALS = 5
+_INDEX_TRIALS = 8
 
 
 def _find_histories(
@@ -63,6 +63,7 @@ def _find_histories(
         return int(cells.vaccinated.argmax())
     durations = values[model.roles.stages["mean"]] * rng.lognormal(0, 0.1, (len(listed), 4))
     by_onset = np.argsort(np.nan_to_num(listed.earliest, neginf=math.inf), kind="stable").tolist()
+    uncertain = [j for j in np.argsort(listed.earliest) if listed.earliest[j] < listed.latest[j]]
     index, tried, failures = by_onset[0] if model.has_index else NOBODY, [], []
     while True:
         for stretch in _STRETCHES:
@@ -73,7 +74,7 @@ def _find_histories(
                 return write_histories(attempt)
         tried.append(index)
         failures.append(unreached)
-        untried = [j for j in unreached if j not in tried]
+        untried = [j for j in [*unreached[:1], *uncertain, *unreached] if j not in tried]
         if not model.has_index or not untried or len(tried) == _INDEX_TRIALS:
             return int(min(failures, key=len)[0])
         index = untried[0]
