@@ -17,6 +17,7 @@ from ..model.compiling import Floats, Ints
 from .onsets import day_bins
 from .style import OBSERVED, SHADES, Chart, day_axis, literal, theme
 from ..results.fit import Fit
+from ..results.simulate import check_fit
 from ..results.transmission import listed
 
 # %% ../../nbs/plots/05_heatmaps.ipynb #57c8a3c7
@@ -74,9 +75,12 @@ def infector_matrix(fit: Fit) -> Chart:
     >>> fit = ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000)
     >>> ab.plots.infector_matrix(fit).savefig("matrix.png")
     """
+    check_fit(fit)
     cases, chance = fit.cases(dates=False), infector_shades(fit)
     rank, _, edges = _rank_and_row(cases)
     side = float(np.clip(2.2 + 0.11 * len(cases), 3, 6.5))
+    longest_name = min(cases["case"].str.len().max(), 16) if len(cases) <= _MOST_NAMED else 0
+    side += 0.06 * longest_name
     chart = Chart(side + 1.2, side)
     unlisted, cases_panel = chart.subplots(1, 2, sharey=True, width_ratios=[1, min(len(cases), 30)])
     top = 1.0 if len(cases) <= _MOST_NAMED else float(chance[:, 1:].max()) or 1.0
@@ -88,7 +92,7 @@ def infector_matrix(fit: Fit) -> Chart:
     _case_axis(unlisted.yaxis, cases, rank, "Case")
     _case_axis(cases_panel.xaxis, cases, rank, "Infector")
     cases_panel.tick_params(axis="y", length=0)
-    if len(cases) <= _MOST_NAMED and cases["case"].str.len().max() > 1:
+    if longest_name > 1:
         cases_panel.tick_params(axis="x", rotation=90)
     return chart
 
@@ -113,6 +117,7 @@ def exposure_heatmap(fit: Fit) -> Chart:
     >>> fit = ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000)
     >>> ab.plots.exposure_heatmap(fit).savefig("exposures.png")
     """
+    check_fit(fit)
     cases, (days, chance) = fit.cases(dates=False), exposure_shades(fit)
     rank, _, edges = _rank_and_row(cases)
     chart = Chart(7.5, float(np.clip(1.6 + 0.115 * len(cases), 2.6, 7)))

@@ -74,6 +74,8 @@ def epidemic_curve(study: Study, *, by: str | None = None) -> Chart:
     >>> import abakaliki as ab
     >>> ab.plots.epidemic_curve(ab.load_study("abakaliki"), by="compound").savefig("curve.pdf")
     """
+    if not isinstance(study, Study):
+        raise InputError(f"This needs a study, not a {type(study).__name__}. A fit has `.study`.")
     group, labels, colours = group_cases(study, by)
     earliest, latest = onset_windows(study)
     placed = np.isfinite(latest - earliest)
@@ -94,9 +96,8 @@ def epidemic_curve(study: Study, *, by: str | None = None) -> Chart:
     imported = ((earliest + latest) / 2)[study.cases["imported"].to_numpy(bool)[placed]]
     if len(imported):
         axes.plot(imported, 0 * imported, "k^", clip_on=False, zorder=5, label="imported")
-    axes.set_title(
-        _uncertainty_note(int(sum(latest - earliest > 1)), int(sum(~placed))), loc="left"
-    )
+    note = _uncertainty_note(int(sum(latest - earliest > 1)), int(sum(~placed)))
+    axes.set_title(note, loc="left", size="small")
     axes.set(ylabel="Cases a day" if width == 1 else f"Cases in {width:g} days", ylim=(0, None))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     day_axis(axes.xaxis, study.day_zero, "onset")

@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator
 from .densities import bounds_of, density
 from .style import PALETTE, REFERENCE, Chart, day_axis, symbol, theme
 from ..results.fit import Fit
+from ..results.simulate import check_fit
 from ..results.wording import is_day
 from ..study.description import InputError, Prior, Study
 
@@ -48,8 +49,12 @@ def parameter_axis(axis: Axis, study: Study, name: str) -> None:
 def _draw_density(axes: Axes, study: Study, draws: pd.Series, mark: float) -> tuple[float, float]:
     "Draw one diagonal panel, and return the range that its row and column should show."
     grid, height = density(draws.to_numpy(float), *bounds_of(study, draws.name))
-    axes.fill_between(grid, height, color=PALETTE[0], alpha=0.25, linewidth=0)
-    axes.plot(grid, height, color=PALETTE[0])
+    if draws.nunique() > 1:
+        axes.fill_between(grid, height, color=PALETTE[0], alpha=0.25, linewidth=0)
+        axes.plot(grid, height, color=PALETTE[0])
+    else:
+        axes.axvline(draws.iloc[0], color=PALETTE[0])
+        axes.text(draws.iloc[0], height.max() / 2, " constant", color=PALETTE[0])
     axes.axvline(mark, **REFERENCE)
     axes.set(ylim=(0, 1.1 * height.max()), yticks=[])
     axes.spines["left"].set_visible(False)
@@ -99,6 +104,7 @@ def pairs(
     >>> fit = ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000)
     >>> ab.plots.pairs(fit, parameters=["v", "R0"], reference={"R0": 6.87}).savefig("pairs.png")
     """
+    check_fit(fit)
     names = _chosen(fit, parameters, reference or {})
     draws, count = fit.posterior()[names], len(names)
     marks = [(reference or {}).get(name, np.nan) for name in names]

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from ..model.compiling import Floats
@@ -29,6 +29,7 @@ from abakaliki.plots.style import (
     theme,
 )
 from ..results.fit import Fit
+from ..results.simulate import check_fit
 from ..simulation.outbreaks import Outbreaks
 from ..study.description import InputError
 
@@ -71,6 +72,7 @@ def predictive_histogram(
     >>> fit = ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000)
     >>> ab.plots.predictive_histogram(fit, ab.simulate(fit, seed=1)).savefig("sizes.png")
     """
+    check_fit(fit)
     if quantity not in ("size", "duration"):
         raise InputError(f'quantity must be "size" or "duration", not {quantity!r}.')
     onset = fit.cases(dates=False)["onset_mean"]
@@ -93,7 +95,7 @@ def predictive_histogram(
     axes.set(xlabel=names[quantity], ylabel="Share of outbreaks")
     axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     return chart
 
 # %% ../../nbs/plots/06_predictive.ipynb #8931065a
@@ -116,6 +118,7 @@ def cumulative_curves(fit: Fit, outbreaks: Outbreaks) -> Chart:
     >>> outbreaks = ab.simulate(fit, outbreaks=100, seed=1, final_size=32)
     >>> ab.plots.cumulative_curves(fit, outbreaks).savefig("curves.png")
     """
+    check_fit(fit)
     onset, table = np.sort(fit.cases(dates=False)["onset_mean"]), outbreaks.table()
     first = np.fmin(onset[0], table["first_onset"].quantile(0.01))
     last = np.fmax(onset[-1], table["last_onset"].quantile(0.975))

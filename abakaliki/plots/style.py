@@ -15,6 +15,7 @@ from datetime import date, timedelta
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -79,7 +80,14 @@ def png(figure: Figure) -> bytes:
     full, small = io.BytesIO(), io.BytesIO()
     with theme():
         figure.savefig(full, format="png")
-    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png")
+    image = Image.open(full).convert("RGB")
+    reduced = image.quantize(256, Image.Quantize.MAXCOVERAGE)
+    # Each entry becomes the commonest colour that it stands for, so that flat areas are not tinted.
+    pixels, entries = np.asarray(image).reshape(-1, 3), np.asarray(reduced).ravel()
+    _, first, counts = np.unique(pixels @ [65536, 256, 1], return_index=True, return_counts=True)
+    palette = {entries[k]: pixels[k].tobytes() for k in first[counts.argsort(kind="stable")]}
+    reduced.putpalette(b"".join(palette.get(entry, bytes(3)) for entry in range(256)))
+    reduced.save(small, "png")
     return small.getvalue()
 
 # %% ../../nbs/plots/00_style.ipynb #5524fd8b

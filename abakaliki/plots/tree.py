@@ -18,6 +18,7 @@ from ..model.compiling import Floats, Ints
 from .onsets import group_cases
 from .style import Chart, day_axis, literal, theme
 from ..results.fit import Fit
+from ..results.simulate import check_fit
 
 # %% ../../nbs/plots/04_tree.ipynb #aa5bc895
 def tree_rows(infector: Ints, onset: Floats, lane: Ints) -> tuple[Floats, Floats]:
@@ -62,6 +63,9 @@ def _draw_arrows(axes: Axes, place: Floats, infector: Ints, chance: Floats, size
     for (start, end), colour in zip(ends, colours, strict=True):
         arrow = FancyArrowPatch(tuple(start), tuple(end), arrowstyle="-|>", color=colour)
         arrow.set(mutation_scale=8, linewidth=0.9, zorder=1)
+        # A straight arrow across many rows would run through the cases that share its time.
+        drop = end[1] - start[1]
+        arrow.set_connectionstyle("arc3", rad=0.25 * np.sign(drop) * (abs(drop) > 6))
         arrow.shrinkA = arrow.shrinkB = size / 2
         axes.add_patch(arrow)
 
@@ -98,6 +102,7 @@ def infector_tree(fit: Fit, *, by: str | None = None) -> Chart:
     >>> fit = ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000)
     >>> ab.plots.infector_tree(fit, by="compound").savefig("tree.png")
     """
+    check_fit(fit)
     lane, labels, colours = group_cases(fit.study, by)
     cases = fit.cases(dates=False)
     names, onset = cases["case"], cases["onset_mean"].to_numpy(float)
