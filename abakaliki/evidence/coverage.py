@@ -26,6 +26,7 @@ LEVEL = 0.9
 RATES = ("home", "village", "church")
 AHEAD = f"cases in the next {DAYS_AHEAD} days"
 ALLOWED_FOR, IGNORED = "allowed for", "ignored"
+_DRAWS = 250
 
 
 def _judge(true: float, draws: Floats, rng: np.random.Generator) -> dict[str, float]:
@@ -36,9 +37,9 @@ def _judge(true: float, draws: Floats, rng: np.random.Generator) -> dict[str, fl
 
 
 def _posteriors(truth: Truth, rng: np.random.Generator) -> dict[str, dict[str, Floats]]:
-    right = short_fit(truth.study, rng)
+    right = short_fit(truth.study, rng, _DRAWS)
     futures = forecast(Fit(truth.study, right, 0), days=DAYS_AHEAD, seed=int(rng.integers(2**32)))
-    wrong = short_fit(replace(truth.study, observed_until=None), rng)
+    wrong = short_fit(replace(truth.study, observed_until=None), rng, _DRAWS)
     return {
         ALLOWED_FOR: right.parameters | {AHEAD: futures.futures()["cases"].to_numpy(float)},
         IGNORED: wrong.parameters | {AHEAD: np.zeros(1)},  # an outbreak that is over has no more

@@ -65,7 +65,7 @@ def run_checks(replicates: int, executor: Executor) -> tuple[pd.DataFrame, pd.Da
         ranks[SOUND, name] = calibrate(name, replicates, executor)
         _say(f"{name}: largest |z| is {departures(ranks[SOUND, name]).abs().max(axis=None):.1f}")
     ranks |= {(FAULTY, name): future.result() for name, future in planted.items()}
-    coverage = measure_coverage(2 * replicates // 5, executor)
+    coverage = measure_coverage(3 * replicates // 10, executor)
     return pd.concat(ranks, names=["sampler", "run"]), coverage
 
 
