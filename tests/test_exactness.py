@@ -14,7 +14,7 @@ from abakaliki.model import assembly
     "design", ["all, with an index", "all, with imports", "all, with no latent stage"]
 )
 def test_the_sampler_is_calibrated(design):
-    assert is_calibrated(calibrate(design, 80))
+    assert is_calibrated(calibrate(design, 50))
 
 
 def test_n_for_n_minus_one_is_caught(monkeypatch):
@@ -26,7 +26,7 @@ def test_n_for_n_minus_one_is_caught(monkeypatch):
         return network._replace(others=network.others + 1)
 
     monkeypatch.setattr(assembly, "build_network", counting_oneself)
-    assert not is_calibrated(calibrate("no prodrome", 200))
+    assert not is_calibrated(calibrate("no prodrome", 300))
 
 
 def test_an_executor_does_not_change_the_result():

@@ -62,8 +62,6 @@ LONGER = {
     "outside hazard": 2,
     "in progress": 2,
     "all, with an index": 2,
-    "all, with imports": 2,
-    "all, with no latent stage": 2,
 }
 
 

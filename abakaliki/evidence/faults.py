@@ -32,10 +32,7 @@ FAULTS = {
         "model/priors.py", "log_jacobian = position", "log_jacobian = 0.0", "the paper's features"
     ),
     "n for n - 1": Fault(
-        "model/routes.py",
-        "columns :].T - 1, float)",
-        "columns :].T, float)",
-        "the paper's features",
+        "model/routes.py", "columns :].T - 1, float)", "columns :].T, float)", "no prodrome"
     ),
     "a miscount when adding and removing": Fault(
         "sampler/unseen.py", "(others + 1) * proposal", "(others + 2) * proposal", "in progress"
