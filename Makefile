@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test verify kernels lint export rerun docs test-site lab
+.PHONY: run test verify bench kernels lint export rerun docs test-site lab
 
 run: $(VENV)/.installed
 	$(BIN)/abakaliki fit --out results
@@ -18,6 +18,11 @@ kernels: $(VENV)/.installed
 verify: $(VENV)/.installed
 	$(BIN)/python -c "from abakaliki.evidence.verify import main; main()" --out nbs/evidence $(VERIFY)
 	$(BIN)/python -m tools.rerun nbs/evidence/exactness.ipynb
+
+# About ten minutes, on an otherwise idle machine.
+bench: kernels
+	$(BIN)/python -c "from abakaliki.evidence.benchmark import run_benchmark; run_benchmark('nbs/evidence/speed.json')"
+	$(BIN)/python -m tools.rerun nbs/evidence/speed.ipynb
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -51,12 +51,13 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.perf_counter() - started
 
 
-def _score(draws: dict[str, Floats], seconds: float, sweeps: int) -> Results:
+def _score(draws: dict[str, Floats], seconds: float, sweeps: int, warming: float) -> Results:
+    "`sweeps` and `seconds` include warm-up, which is the share `warming` of the sweeps."
     ess = {name: float(array_stats.ess(values)) for name, values in draws.items()}
     least = min(ess.values())
     return {
         "ess_per_second": least / seconds,
-        "ess_per_sweep": least / sweeps,
+        "ess_per_sweep": least / (sweeps * (1 - warming)),
         "microseconds_per_sweep": 1e6 * seconds / sweeps,
         "slowest": min(ess, key=ess.__getitem__),
     }
@@ -64,8 +65,10 @@ def _score(draws: dict[str, Floats], seconds: float, sweeps: int) -> Results:
 
 def _run_fast(study: Study, chains: int, sweeps: int) -> tuple[dict[str, Floats], Results]:
     draws = sweeps // sweeps_per_draw(len(study.cases))
-    run = sample(study, seed=1, chains=chains, draws=draws, warmup=draws // 10, workers=1)
-    return run.parameters, _score(run.parameters, run.seconds, round(chains * sweeps * 1.1))
+    warmup = max(draws // 10, 400)
+    run = sample(study, seed=1, chains=chains, draws=draws, warmup=warmup, workers=1)
+    total = chains * (warmup + draws) * sweeps_per_draw(len(study.cases))
+    return run.parameters, _score(run.parameters, run.seconds, total, warmup / (warmup + draws))
 
 
 def compare_samplers(study: Study, sweeps: int, textbook_sweeps: int) -> Results:
@@ -75,7 +78,7 @@ def compare_samplers(study: Study, sweeps: int, textbook_sweeps: int) -> Results
     run = partial(textbook_chain, study, sweeps=textbook_sweeps, warmup=textbook_sweeps // 10)
     chains, seconds = _timed(lambda: [run(seed=seed) for seed in range(4)])
     slow = {name: np.array([chain[name] for chain in chains]) for name in chains[0]}
-    slow_score, gaps = _score(slow, seconds, round(4 * textbook_sweeps * 1.1)), {}
+    slow_score, gaps = _score(slow, seconds, round(4 * textbook_sweeps * 1.1), 1 / 11), {}
     for name in slow:
         errors = [array_stats.mcse(draws[name], method="median") for draws in (fast, slow)]
         gaps[name] = float((np.median(fast[name]) - np.median(slow[name])) / np.hypot(*errors))
@@ -85,7 +88,7 @@ def compare_samplers(study: Study, sweeps: int, textbook_sweeps: int) -> Results
 # %% ../../nbs/evidence/21_benchmark.ipynb #b0034024
 def _describe(study: Study, sweeps: int) -> Results:
     people = int(study.census["people"].sum())
-    return {"cases": len(study.cases), "people": people, **_run_fast(study, 2, sweeps)[1]}
+    return {"cases": len(study.cases), "people": people, **_run_fast(study, 1, sweeps)[1]}
 
 
 def measure_growth(towns: dict[int, Study]) -> Results:
@@ -95,7 +98,7 @@ def measure_growth(towns: dict[int, Study]) -> Results:
         "onsets to the day": to_the_day,
         "in progress": cut_short,
     }
-    sweeps = {100: 20_000, 1000: 5000, 10_000: 2000}
+    sweeps = {100: 25_000, 1000: 6000, 10_000: 2000}
     return {
         name: [_describe(vary(town), sweeps[size]) for size, town in towns.items()]
         for name, vary in variants.items()
@@ -106,7 +109,7 @@ def measure_population(town: Study) -> list[Results]:
     "The same outbreak among a hundred times as many people, and among ten million."
     people = int(town.census["people"].sum())
     larger = [with_bystanders(town, extra, 200_000) for extra in (100 * people, 10_000_000)]
-    return [_describe(study, 1500) for study in (town, *larger)]
+    return [_describe(study, 1000) for study in (town, *larger)]
 
 # %% ../../nbs/evidence/21_benchmark.ipynb #2d4da03c
 _COMMAND = """
@@ -131,7 +134,7 @@ def run_command(*arguments: object, **environment: str) -> Results:
 def measure_large_fit(town: Study, folder: Path) -> Results:
     "A fit of `town` on two threads, from files to saved results."
     save_study(town, folder / "town")
-    options = ["--seed", 1, "--chains", 2, "--workers", 2, "--draws", 6000]
+    options = ["--seed", 1, "--chains", 2, "--workers", 2, "--draws", 3500]
     cost = run_command("fit", folder / "town", "--out", folder / "large", *options)
     summary = pd.read_csv(folder / "large" / "summary.csv", index_col="parameter")
     recovered = summary.loc[list(TRUE_VALUES), ["mean", "sd", "ess_bulk", "r_hat"]]
@@ -196,7 +199,7 @@ def run_benchmark(file: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         steps: dict[str, Callable[[], Any]] = {
             "mixing": lambda: {
-                "abakaliki": compare_samplers(abakaliki, 50_000, 12_000),
+                "abakaliki": compare_samplers(abakaliki, 50_000, 10_000),
                 "abakaliki-classic": compare_samplers(classic, 50_000, 25_000),
             },
             "threads": partial(measure_threads, abakaliki),
