@@ -122,6 +122,7 @@ def test_a_short_run_warns_and_says_what_to_do(chains, draws):
     assert "not converged" in repr(fit) and "not converged" in fit._repr_html_()
 
 
+@pytest.mark.filterwarnings("ignore::abakaliki.StudyWarning")
 def test_an_improper_posterior_is_reported_as_such():
     """When nobody escapes, nothing says that the rate is not enormous."""
     cases = pd.DataFrame({"case": ["a", "b", "c"], "onset": [0, 5, 6]})
@@ -130,7 +131,7 @@ def test_an_improper_posterior_is_reported_as_such():
         "layers": {"home": {"rate": "rate"}},
         "parameters": {"rate": {"uniform": [0, np.inf]}},
     }
-    with pytest.warns(ab.ConvergenceWarning, match="rate drifted off.*proper prior"):
+    with pytest.warns(ab.ConvergenceWarning, match="rate .*drift.* off.*proper prior"):
         ab.fit(ab.build_study(cases, pd.DataFrame({"people": [3]}), settings), seed=1, draws=1000)
 
 

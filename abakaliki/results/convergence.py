@@ -95,8 +95,10 @@ def doubts(summary: pd.DataFrame, settings: Mapping[str, float | Prior], draws: 
         return []
     worst = np.nanmin([SMALLEST_ESS, *summary["ess_bulk"], *summary["ess_tail"]])
     enough = 1000 * math.ceil(draws * min(2 * SMALLEST_ESS / worst, 100) / 1000)
+    flat = " or ".join(n for n, fault in faults.items() if fault and is_improper(settings.get(n)))
+    slow_drift = f" If that fails, {flat} may be drifting off: give it a proper prior."
     return [
         f"The fit has not converged, so do not rely on it yet: {'; '.join(named)}. R-hat should "
         f"be at most {LARGEST_R_HAT}, with at least {SMALLEST_ESS} effective draws. Fit again with "
-        f"more draws: try --draws {enough} (in Python, draws={enough})."
+        f"more draws: try --draws {enough} (in Python, draws={enough}).{slow_drift if flat else ''}"
     ]
