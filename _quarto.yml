@@ -44,21 +44,27 @@ website:
           - auto: sampler/0[4-9]_*
           - auto: sampler/1[0-5]_*
           - auto: sampler/*
-      - section: Simulation
+      - section: Simulation and forecasts
         contents:
           - auto: simulation/*
+          - auto: results/2*
       - section: The paper's results
         contents:
+          - auto: paper/0[1-4]_*
+          - auto: results/3*
           - auto: paper/*
       - section: Scenarios
         contents:
-          - auto: scenarios/[!0]*
+          - auto: scenarios/*sensitivity*
+          - auto: scenarios/*guide*
       - section: How to
         contents:
           - auto: howto/*
       - section: Reference
         contents:
           - reference/python.md
+          - reference/commands.ipynb
+          - reference/study_format.ipynb
           - auto: reference/*
           - bibliography.md
       - section: Evidence

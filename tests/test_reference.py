@@ -1,6 +1,9 @@
 """Every public name is described, and its example runs."""
 
 import doctest
+import inspect
+import json
+from pathlib import Path
 
 import pytest
 
@@ -17,3 +20,26 @@ def test_the_example_runs(entry, tmp_path, monkeypatch):
         assert example.examples, f"{part.name} has no example"
         assert not runner.run(example, clear_globs=False).failed
         names = example.globs
+
+
+def public_calls():
+    "Each public name, with the parameters that it takes and their defaults."
+    return {
+        part.name: [
+            str(parameter.replace(annotation=parameter.empty)) + f" ({parameter.kind.description})"
+            for parameter in inspect.signature(part.thing).parameters.values()
+        ]
+        if inspect.isfunction(part.thing)
+        else []
+        for entry in public_entries()
+        for part in [entry, *entry.members()]
+    }
+
+
+def test_what_was_promised_can_still_be_called():
+    promised = json.loads((Path(__file__).parent / "fixtures/public-names.json").read_text())
+    calls = public_calls()
+    assert set(calls) == set(promised), "add a new name to the fixture; never remove one"
+    for name, parameters in promised.items():
+        assert calls[name][: len(parameters)] == parameters, name
+        assert all("=" in added for added in calls[name][len(parameters) :]), name
