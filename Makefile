@@ -22,7 +22,8 @@ verify: $(VENV)/.installed
 # About ten minutes, on an otherwise idle machine.
 bench: kernels
 	$(BIN)/python -c "from abakaliki.evidence.benchmark import run_benchmark; run_benchmark('nbs/evidence/speed.json')"
-	$(BIN)/python -m tools.rerun nbs/evidence/speed.ipynb
+	$(BIN)/python -m tools.rerun nbs/evidence/speed.ipynb nbs/index.ipynb
+	$(BIN)/python -m tools.derived
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

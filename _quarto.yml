@@ -40,9 +40,6 @@ website:
           - auto: model/[1-9]*
       - section: The sampler
         contents:
-          - auto: sampler/00_*
-          - auto: sampler/0[4-9]_*
-          - auto: sampler/1[0-5]_*
           - auto: sampler/*
       - section: Simulation and forecasts
         contents:

@@ -17,7 +17,7 @@ from tools import NBS, ROOT
 from tools.contents import address, fill_sidebar, pages, site_settings
 from tools.derived import derived_files
 from tools.links import link_names, link_targets
-from tools.rerun import COMPILING, lasting_outputs
+from tools.rerun import COMPILING, lasting_outputs, notebooks
 
 LAYERS = [
     {"study"},
@@ -135,6 +135,14 @@ def test_outputs_are_those_of_any_machine_and_figures_are_described(page):
                 assert not re.search(
                     r" at 0x[0-9a-f]+|(?<![\w.])/(tmp|root|Users)/|site-packages", text
                 )
+
+
+@pytest.mark.parametrize("path", notebooks(), ids=lambda path: str(path.relative_to(NBS)))
+def test_a_notebook_is_committed_with_its_outputs(path):
+    for cell in nbformat.read(path, 4).cells:
+        shows_something = re.search(r"(?m)^(#\| fig-cap|(print|display|Markdown)\()", cell.source)
+        if cell.cell_type == "code" and shows_something:
+            assert cell.outputs, "run `make rerun` on it"
 
 
 def test_stored_outputs_do_not_depend_on_compilation():
