@@ -58,7 +58,7 @@ DRAWS = 6 * RIVALS
 LONGER = {
     "no latent stage": 2,
     "removals only": 4,
-    "unknown onsets": 12,
+    "unknown onsets": 2,
     "outside hazard": 2,
     "in progress": 2,
     "all, with an index": 2,
