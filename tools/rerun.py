@@ -1,5 +1,6 @@
 """Run notebooks in place, each in a new kernel, and keep only what the next run would repeat."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -16,6 +17,8 @@ from tools.contents import pages
 
 # Whether this is printed depends on what the machine has compiled before.
 COMPILING = re.compile(r"^Compiling for this machine.*\n?", re.M)
+# ArviZ 0.23 warns of its next version on the first import of each day.
+ENVIRONMENT = os.environ | {"PYTHONWARNINGS": "ignore::FutureWarning:arviz"}
 
 
 def lasting_outputs(outputs: list[Any]) -> list[Any]:
@@ -39,7 +42,7 @@ def rerun(path: Path) -> None:
     with TemporaryDirectory() as sockets:
         kernel = AsyncKernelManager(kernel_name="python3", transport="ipc", ip=f"{sockets}/kernel")
         options = {"record_timing": False, "coalesce_streams": True, "resources": folder}
-        NotebookClient(notebook, km=kernel, **options).execute(cleanup_kc=True)
+        NotebookClient(notebook, km=kernel, **options).execute(cleanup_kc=True, env=ENVIRONMENT)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = lasting_outputs(cell.outputs)
