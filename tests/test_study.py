@@ -718,3 +718,10 @@ def test_a_study_shows_users_text_as_text(load):
     assert "\x1b" not in str(study) + repr(study)
     assert "3 cases among 12,504 people, onsets from 2020-03-01 to 2020-04-02" in str(study)
     assert "home: rate home; 1 pool of 4 by house; 12,500 in no pool" in str(study)
+
+
+def test_a_missing_case_column_is_sought_among_the_ids():
+    cases = pd.DataFrame({"Class": ["1"], "Patient ID": ["P1"], "onset": [0]})
+    settings = {"stages": {"illness": {"mean": 4, "sd": 1}}, "layers": {"all": {"rate": 1}}}
+    with pytest.raises(ab.InputError, match="Did you mean 'Patient ID'"):
+        ab.build_study(cases, pd.DataFrame({"people": [9]}), settings)

@@ -90,9 +90,13 @@ class Columns:
         "Report it if there is no column `name`."
         if name not in self:
             self.spoilt.add(name)
+            # By spelling alone, "Class" is nearer to "case" than "Patient ID" is.
+            headers = self.headers.values()
+            ids = [h for h in headers if name == "case" and re.search(r"(?i)(\b|_)id$", h)]
+            hint = f"Did you mean {quoted(ids[0])}?" if ids else did_you_mean(name, headers)
             self.problems.add(
                 self.table.name,
-                f"there is no column {quoted(name)}. {did_you_mean(name, self.headers.values())} "
+                f"there is no column {quoted(name)}. {hint} "
                 f'If it has another header, say so in the study file: columns.{name} = "HEADER".',
             )
 
