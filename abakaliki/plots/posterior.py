@@ -109,7 +109,7 @@ def pairs(
     draws, count = fit.posterior()[names], len(names)
     marks = [(reference or {}).get(name, np.nan) for name in names]
     correlation = draws.rank().corr().to_numpy()
-    side = max(1.2 * count + 0.6, 4.0)
+    side = max(1.2 * count + 0.6, 5.6 if count > 2 else 4.0)
     chart = Chart(side, side if count > 1 else 2.6)
     grid = chart.subplots(count, count, squeeze=False)
     ranges = [_draw_density(grid[k, k], fit.study, draws[names[k]], marks[k]) for k in range(count)]
