@@ -1,8 +1,10 @@
 """The paper's analysis agrees, within 4%, with a separate implementation of the same model.
 
-Each sample is large enough for 4% to be at least three Monte Carlo errors.
+Each sample is large enough for 4% to be at least three Monte Carlo errors, except where
+a test works out its own.
 """
 
+import numpy as np
 import pytest
 
 import abakaliki as ab
@@ -55,7 +57,13 @@ def test_the_chance_of_exactly_32_cases(fit):
 )
 def test_size_with_later_control(fit, day, outbreaks, mean):
     simulated = ab.simulate(fit, outbreaks=outbreaks, seed=1, changes={"parameters.t_q": day})
-    assert simulated.table()["size"].mean() == near(mean)
+    # With late control, a few posterior draws give outbreaks of thousands. The error then comes
+    # from the chain more than from the simulation, so batch the outbreaks by their draws.
+    table, draws = simulated.table(), fit.posterior()["lambda_a"]
+    stretch = dict(zip(draws, np.arange(len(draws)) * 20 // len(draws), strict=True))
+    error = table["size"].groupby(table["lambda_a"].map(stretch)).mean().sem()
+    print(f"day {day}: {table['size'].mean():.1f} ± {error:.1f}")
+    assert table["size"].mean() == pytest.approx(mean, rel=0.04, abs=3 * error)
 
 
 def test_median_size_with_no_control(fit):
