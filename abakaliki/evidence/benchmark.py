@@ -98,7 +98,7 @@ def measure_growth(towns: dict[int, Study]) -> Results:
         "onsets to the day": to_the_day,
         "in progress": cut_short,
     }
-    sweeps = {100: 25_000, 1000: 6000, 10_000: 2000}
+    sweeps = {100: 25_000, 1000: 5000, 10_000: 1500}
     return {
         name: [_describe(vary(town), sweeps[size]) for size, town in towns.items()]
         for name, vary in variants.items()
@@ -183,12 +183,13 @@ def measure_simulator(study: Study) -> Results:
 
 # %% ../../nbs/evidence/21_benchmark.ipynb #422cc096
 def describe_machine() -> str:
-    "The processor and the software, in a sentence."
+    "The processor, the software and how busy the machine is, in a sentence."
     cpuinfo = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", cpuinfo.read_text() if cpuinfo.exists() else "")
     processor = found[1] if found else platform.processor()
     software = f"{platform.system()}, Python {platform.python_version()}, numba {version('numba')}"
-    return f"{os.cpu_count()} cores of {processor}; {software}"
+    load = f"; load average {os.getloadavg()[0]:.1f} at the start" if os.name == "posix" else ""
+    return f"{os.cpu_count()} cores of {processor}; {software}{load}"
 
 
 def run_benchmark(file: str) -> None:
@@ -199,7 +200,7 @@ def run_benchmark(file: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         steps: dict[str, Callable[[], Any]] = {
             "mixing": lambda: {
-                "abakaliki": compare_samplers(abakaliki, 50_000, 10_000),
+                "abakaliki": compare_samplers(abakaliki, 150_000, 10_000),
                 "abakaliki-classic": compare_samplers(classic, 50_000, 25_000),
             },
             "threads": partial(measure_threads, abakaliki),
