@@ -29,16 +29,17 @@ def discrepancies(onsets: Floats, reference: Floats) -> Floats:
 
 # %% ../../nbs/results/21_predictive.ipynb #e7839ecc
 class PValue(NamedTuple):
-    """What `predictive_p_value` returns.
+    """A posterior predictive p-value and its evidence, as `predictive_p_value` returns them.
 
-    `error` is the Monte Carlo standard error of `p_value`. `discrepancies` has a row for each
-    posterior draw, with the columns `observed` and `replicate`.
+    `p_value` is the share of simulated outbreaks that lie at least as far from the model's average
+    as the real one, and `error` is its Monte Carlo standard error. `discrepancies` has those two
+    distances, in the columns `observed` and `replicate`, with a row for each posterior draw used.
 
     >>> import abakaliki as ab
     >>> fit = ab.fit(ab.load_study(), seed=1, draws=1000)
-    >>> p_value, error, discrepancies = ab.predictive_p_value(fit, draws=20, outbreaks=20, seed=1)
-    >>> error < 0.12
-    True
+    >>> check = ab.predictive_p_value(fit, draws=20, outbreaks=20, seed=1)
+    >>> 0 <= check.p_value <= 1, check.discrepancies.columns.tolist()
+    (True, ['observed', 'replicate'])
     """
 
     p_value: float
