@@ -54,11 +54,8 @@ class People:
     @property
     def comparable(self) -> bool:
         "Whether the census, and the columns that cases are looked up by, were read in full."
-        return not self.census_text.spoilt and not self.case_text.spoilt - {
-            "case",
-            "imported",
-            *ONSETS,
-        }
+        needed_and_spoilt = self.case_text.spoilt - {"case", "imported", *ONSETS}
+        return not self.census_text.spoilt and not needed_and_spoilt
 
 # %% ../../nbs/study/08_people.ipynb #50e7d247
 _SPREADSHEET_DAY_ZERO = date(1899, 12, 30)

@@ -144,7 +144,8 @@ def _csv_rows(text: str, name: str, expected: Collection[str]) -> tuple[Rows, st
         text = re.sub(r'(?<=[^",;|\t ]") +(?=[,;|\t\r\n]|\Z)', "", text)
     rows: Rows = []
     try:
-        tops = {s: list(islice(_split(text[:100_000], s, strict=False), 50)) for s in ",;\t|"}
+        top = text[:100_000]
+        tops = {s: list(islice(_split(top, s, strict=False), HEADER_WITHIN)) for s in ",;\t|"}
         separator = max(tops, key=lambda s: _find_header(tops[s], expected)[0])
         _check_size(name, text.count(separator) // MAX_COLUMNS, MAX_COLUMNS)
         rows.extend(_split(text, separator, strict=True))
@@ -197,10 +198,8 @@ def _sheet_rows(data: bytes, name: str, sheet: str | None) -> dict[str, Rows]:
     "The rows of the sheet called `sheet`, or of every visible one."
     import openpyxl  # slow to import, and most studies do without it
 
-    if (
-        sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        > MAX_TABLE_BYTES
-    ):
+    unzipped = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    if unzipped > MAX_TABLE_BYTES:
         raise InputError(f"{name}: over {MAX_TABLE_BYTES / 1e6:g} MB unzipped. Save it as CSV.")
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     chosen = [s for s in book.worksheets if s.sheet_state == "visible"]
