@@ -14,7 +14,7 @@ import pandas as pd
 from ..model.histories import horizon_of
 from ..plots.forecasts import forecast_fan
 from ..plots.predictive import cumulative_curves, predictive_histogram
-from .estimates import counted, estimate, percent, when, whole
+from .estimates import estimate, percent, when, whole
 from .page import Block, figure, heading, paragraph, table
 from ..results.convergence import describe
 from ..results.fit import Fit
@@ -23,12 +23,10 @@ from ..results.predictive import predictive_p_value
 from ..results.reproduction import value_in
 from ..results.simulate import simulate
 from ..results.wording import number
+from ..study.describing import counted
 from ..study.description import InputError
 
 # %% ../../nbs/report/03_outlook.ipynb #c1b874bf
-_LARGEST_TIMED = 60
-
-
 def _size_and_duration(fit: Fit) -> Block:
     onsets = fit.cases(dates=False)["onset_mean"]
     count = int(np.clip(1_000_000 // len(onsets), 100, 1000))
@@ -53,11 +51,14 @@ def _size_and_duration(fit: Fit) -> Block:
         )
     return comparison
 
+# %% ../../nbs/report/03_outlook.ipynb #11199980
+_LARGEST_TIMED = 60
+
 
 def _timing(fit: Fit) -> Block:
     size = len(fit.study.cases)
     if not 2 < size <= _LARGEST_TIMED:
-        return Block()
+        return paragraph(f"The timing of onsets is checked only with 3 to {_LARGEST_TIMED} cases.")
     check = predictive_p_value(fit, draws=100, outbreaks=30, seed=fit.seed)
     poor = check.p_value < 0.05
     return paragraph(
@@ -101,7 +102,7 @@ def _now(summary: pd.DataFrame, chance_over: float, days: int, fit: Fit) -> Iter
     unseen, infectious, to_come = (estimate(row, whole) for _, row in summary.iterrows())
     yield (
         f"On {when(horizon_of(fit.study), fit.study)}, the number of people infected but not yet "
-        f"seen was {unseen}, and of those already infectious, {infectious}."
+        f"seen was {unseen}. The number of them who were already infectious was {infectious}."
     )
     yield f"The number of new cases to expect in the next {counted(days, 'day')} is {to_come}."
     yield f"The chance that the outbreak is already over is {percent(chance_over)}."
@@ -131,5 +132,5 @@ def what_comes_next(fit: Fit, days: int, policies: Mapping[str, Mapping[str, obj
             "A rising line of cases that opens into a fan of possible futures.",
             "The forecast. A new policy cannot prevent the cases who are infected already.",
         )
-        + table(pd.DataFrame(rows, columns=["from now on", "new cases", "on average"]))
+        + table(pd.DataFrame(rows, columns=["from now on", "new cases", "mean"]))
     )

@@ -58,7 +58,7 @@ def table(rows: pd.DataFrame, *, folded: str = "") -> Block:
     lines = ("".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in rows.to_numpy())
     body = "".join(f"<tr>{line}</tr>" for line in lines)
     whole = f"<table><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>"
-    whole = f'<div class="table" tabindex="0">{whole}</div>'
+    whole = f'<div class="rows" tabindex="0">{whole}</div>'
     return Block(
         f"<details><summary>{escape(folded)}</summary>{whole}</details>" if folded else whole
     )
@@ -67,7 +67,8 @@ def table(rows: pd.DataFrame, *, folded: str = "") -> Block:
 def figure(chart: Figure, description: str, caption: str) -> Block:
     "A picture, with a `description` for those who cannot see it."
     picture = base64.b64encode(png(chart)).decode()
-    image = f'<img alt="{escape(description)}" src="data:image/png;base64,{picture}">'
+    source = f"data:image/png;base64,{picture}"
+    image = f'<img alt="{escape(description)}" style="max-width: 100%" src="{source}">'
     return Block(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
 
 # %% ../../nbs/report/00_page.ipynb #07c6f902
@@ -77,11 +78,11 @@ body { font: 16px/1.55 system-ui, sans-serif; color: #1b1b1b; background: #fff;
 h1 { line-height: 1.2; }
 h2 { margin-top: 2.5rem; padding-bottom: .2rem; border-bottom: 1px solid #ccc; }
 figure { margin: 1.5rem 0; break-inside: avoid; }
-img { display: block; max-width: 100%; margin: auto; }
+img { display: block; margin: auto; }
 figcaption { margin-top: .4rem; color: #555; font-size: .9rem; }
 .warning { padding: .7rem 1rem; background: #fff4e0; border-left: 4px solid #d55e00; }
-.table { margin: 1rem 0; overflow: auto; }
-details .table { max-height: 32rem; }
+.rows { margin: 1rem 0; overflow: auto; }
+details .rows { max-height: 32rem; }
 summary { margin: .5rem 0; color: #005a8d; cursor: pointer; }
 pre { padding: .7rem 1rem; background: #f6f6f6; font-size: .8rem; white-space: pre-wrap; }
 table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums; }

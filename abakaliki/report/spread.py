@@ -15,12 +15,13 @@ from ..model.histories import onset_windows
 from ..plots.heatmaps import exposure_heatmap, infector_matrix
 from ..plots.onsets import main_grouping
 from ..plots.tree import infector_tree
-from .estimates import counted, estimate, percent, when, whole
+from .estimates import estimate, percent, when, whole
 from .page import Block, figure, paragraph, table
 from ..results.convergence import describe
 from ..results.fit import Fit
 from ..results.transmission import distinct_label, listed
 from ..results.wording import nearest_dates
+from ..study.describing import counted
 
 # %% ../../nbs/report/02_spread.ipynb #ea7270e3
 def layers(fit: Fit) -> Block:
@@ -70,7 +71,8 @@ def infectors(fit: Fit) -> Block:
     return block + figure(
         infector_matrix(fit),
         "A grid of cases against their possible infectors.",
-        "The probability of each infector. A row with one dark spot has one likely source.",
+        "Each row shows who may have infected that case, or that block of cases in a large "
+        "outbreak. Darker is more probable.",
     )
 
 # %% ../../nbs/report/02_spread.ipynb #011cd97e
@@ -128,17 +130,15 @@ def every_case(fit: Fit) -> Block:
     cases = fit.cases(dates=False)
     onset, uncertain_onset = _times(fit, cases, "onset")
     earliest, latest = onset_windows(fit.study)
+    outside = distinct_label("outside", cases["case"])
+    imported = fit.study.cases["imported"].to_numpy()
     rows = {
         "case": cases["case"],
         "onset": np.where(latest - earliest > 1, uncertain_onset, onset),
         "exposure": _times(fit, cases, "exposure")[1],
-        "most likely infector": cases["likely_infector"].replace(
-            "", distinct_label("outside", cases["case"])
-        ),
+        "most likely infector": cases["likely_infector"].replace("", outside),
         "its chance": cases["p_likely_infector"].map(percent),
-        "from outside": cases["p_index"]
-        .map(percent)
-        .mask(fit.study.cases["imported"].to_numpy(), "marked"),
+        "from outside": cases["p_index"].map(percent).mask(imported, "imported"),
         "people infected": cases["secondary_cases"].round(1),
     }
     return table(pd.DataFrame(rows), folded=f"Show the table of {counted(len(cases), 'case')}")
