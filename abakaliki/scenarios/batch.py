@@ -25,10 +25,9 @@ from tomlkit.items import InlineTable
 
 from ..results.fit import MOST_CHAINS, MOST_DRAWS, fit, whole_number
 from ..study.description import InputError
-from ..study.documents import Entry, entries, read_toml, text_in
-from ..study.problems import MAX_STUDY_FILE_BYTES, Problems, quoted
+from ..study.documents import Entry, entries, read_toml, text_in, toml_text
+from ..study.problems import Problems, quoted
 from ..study.reading import bundled_studies, find_study
-from ..study.tables import decode, read_bytes
 
 # %% ../../nbs/scenarios/02_batch.ipynb #ebc83141
 def scenario_seed(batch_seed: int, name: str) -> int:
@@ -49,9 +48,8 @@ class Batch:
 
 # %% ../../nbs/scenarios/02_batch.ipynb #0d9ec58a
 def _read_layout(path: Path) -> tomlkit.TOMLDocument:
-    text = decode(read_bytes(path, MAX_STUDY_FILE_BYTES), path.name, None, Problems())
     try:
-        return tomlkit.parse(re.sub(r"\r*\n|\r", "\n", text.replace("\u00a0", " ")))
+        return tomlkit.parse(toml_text(path, Problems()))
     except TOMLKitError as error:
         raise InputError(f"{path.name}: not valid TOML: {error}.") from error
 
