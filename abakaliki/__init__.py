@@ -36,6 +36,7 @@ _HOME_OF = {
     "forecast": "results.forecast",
     "Forecast": "results.forecast",
     "predictive_p_value": "results.predictive",
+    "PValue": "results.predictive",
     "plots": "plots",
 }
 __all__ = list(_HOME_OF)
