@@ -126,3 +126,19 @@ def test_the_p_value_uses_the_samplers_onsets_where_the_list_has_none():
     )
     check = ab.predictive_p_value(ab.fit(study, seed=1, draws=200), draws=50, outbreaks=30, seed=1)
     assert np.isfinite(check.discrepancies).all(axis=None) and 0.1 < check.p_value < 1
+
+
+@pytest.mark.filterwarnings("ignore::abakaliki.ConvergenceWarning")
+def test_the_p_value_is_no_more_precise_than_the_fit_behind_it():
+    study = ab.build_study(
+        pd.DataFrame({"case": list("abcd"), "onset": [0, 3, 4, 7]}),
+        pd.DataFrame({"people": [12]}),
+        {
+            "stages": {"latent": {"mean": 2, "sd": 1}, "illness": {"mean": 3, "sd": 1}},
+            "layers": {"home": {"rate": "rate"}},
+            "parameters": {"rate": {"uniform": [0.2, 0.6]}},
+        },
+    )
+    fit = ab.fit(study, seed=1, chains=1, draws=10)
+    p, error, _ = ab.predictive_p_value(fit, draws=200, outbreaks=5, seed=1)
+    assert error > math.sqrt(p * (1 - p) / 10) > 0

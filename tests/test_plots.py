@@ -170,8 +170,11 @@ def test_bad_options_are_named(untidy_fit):
     for subset in ([0, 1, 1], [True], [False] * 3):
         with pytest.raises(ab.InputError, match="each of the 3 outbreaks"):
             ab.plots.predictive_histogram(untidy_fit, outbreaks, subsets={"some": subset})
+    for figure in (ab.plots.exposure_heatmap, ab.plots.traces, ab.plots.prior_posterior):
+        with pytest.raises(ab.InputError, match="needs a fit, not a Study"):
+            figure(untidy_fit.study)
     with pytest.raises(ab.InputError, match="needs a fit, not a Study"):
-        ab.plots.exposure_heatmap(untidy_fit.study)
+        ab.plots.forecast_fan(untidy_fit.study, {})
     with pytest.raises(ab.InputError, match="needs a study, not a Fit"):
         ab.plots.epidemic_curve(untidy_fit)
 

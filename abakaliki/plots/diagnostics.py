@@ -17,11 +17,13 @@ from .posterior import parameter_axis
 from .style import GREY, PALETTE, Chart, theme
 from ..results.fit import Fit
 from ..results.learning import distribution_of
+from ..results.simulate import check_fit
 from ..study.description import InputError, Prior
 from ..study.parameters import is_improper
 
 # %% ../../nbs/plots/10_diagnostics.ipynb #8f1da14c
 def _panels(fit: Fit) -> tuple[Chart, list[tuple[Axes, str, Prior]]]:
+    check_fit(fit)
     priors = {name: p for name, p in fit.study.parameters.items() if isinstance(p, Prior)}
     if not priors:
         raise InputError("Every parameter of this fit is fixed, so there is nothing to draw.")

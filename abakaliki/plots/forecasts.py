@@ -16,6 +16,7 @@ from ..model.histories import horizon_of
 from .style import OBSERVED, PALETTE, Chart, day_axis, literal, theme
 from ..results.fit import Fit
 from ..results.forecast import Forecast
+from ..results.simulate import check_fit
 
 # %% ../../nbs/plots/11_forecasts.ipynb #3a2feb30
 def _draw_fan(axes: Axes, fit: Fit, forecast: Forecast) -> dict[str, Artist]:
@@ -49,6 +50,7 @@ def forecast_fan(fit: Fit, forecasts: Forecast | Mapping[str, Forecast]) -> Char
     >>> fit = ab.fit(ab.study_as_of(ab.load_study("abakaliki-classic"), 40), seed=1, draws=15000)
     >>> ab.plots.forecast_fan(fit, ab.forecast(fit, seed=1)).savefig("forecast.png")
     """
+    check_fit(fit)
     named = forecasts if isinstance(forecasts, Mapping) else {"": forecasts}
     chart = Chart(7.5, 3.4)
     panels = chart.subplots(1, len(named), sharey=True, squeeze=False)[0]

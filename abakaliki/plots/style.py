@@ -120,9 +120,9 @@ def symbol(name: str, longest: int = 32) -> str:
     return f"${base}_{subscript}$" if len(subscript) == 1 else rf"${base}_\mathrm{{{subscript}}}$"
 
 
-def legend(figure: Figure, entries: Mapping[str, Artist], title: str | None = None) -> None:
+def legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     "A key to the right of the plot, where it hides no data."
-    figure.legend(list(entries.values()), list(entries), title=title, loc="outside right upper")
+    figure.legend(list(entries.values()), list(entries), loc="outside right upper")
 
 
 def mark_observed(axes: Axes, value: float) -> Artist:

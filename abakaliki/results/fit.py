@@ -47,6 +47,16 @@ def _intervals(draws: Mapping[Any, Floats], *names: str) -> pd.DataFrame:
     return table.drop(columns="sd").rename_axis(list(names))
 
 
+def _reproduction_table(study: Study, parameters: Mapping[str, Floats]) -> pd.DataFrame:
+    rows: dict[tuple[str, str], Floats] = {}
+    for controlled in (False, True) if study.isolation else (False,):
+        period = "after control" if controlled else "before control"
+        layers = by_layer(study, parameters, controlled=controlled)
+        layers[distinct_label("all", layers)] = np.asarray(sum(layers.values()))
+        rows |= {(period, name): values for name, values in layers.items()}
+    return _intervals(rows, "period", "layer")
+
+# %% ../../nbs/results/08_fit.ipynb #cab2d776
 @dataclass(frozen=True, eq=False, repr=False)
 class _Estimates:
     study: Study
@@ -98,15 +108,7 @@ class _Estimates:
         >>> fit.reproduction_numbers().loc["after control"].index.tolist()
         ['town', 'church', 'compound', '(all)']
         """
-        periods = {"before control": False} | (
-            {"after control": True} if self.study.isolation else {}
-        )
-        rows: dict[tuple[str, str], Floats] = {}
-        for period, controlled in periods.items():
-            layers = by_layer(self.study, self._quantities, controlled=controlled)
-            layers[distinct_label("all", layers)] = np.asarray(sum(layers.values()))
-            rows |= {(period, name): values for name, values in layers.items()}
-        return _intervals(rows, "period", "layer")
+        return _reproduction_table(self.study, self._quantities)
 
 # %% ../../nbs/results/08_fit.ipynb #c0f57331
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,7 +137,7 @@ class _Spread(_Estimates):
         return table
 
     def infectors(self) -> pd.DataFrame:
-        """The probability of each of each case's possible infectors, the most likely first.
+        """Each case's possible infectors and their probabilities, the most likely first.
 
         An empty infector is outside the population, and `(unseen)` is not yet on the line list.
 

@@ -20,7 +20,7 @@ from ..model.likelihood import unprotected_chance
 from ..model.mixing import cell_table
 from ..model.stages import DELAY, shape_and_scale
 from .fit import Fit, whole_number
-from .simulate import check_fit, make_generator, values_at
+from .simulate import check_fit, make_generator, snapshot_picks, values_at
 from ..simulation.policy import under_new_policy
 from ..simulation.simulator import NO_LIMIT, Simulator
 from ..simulation.spread import Conditions
@@ -35,6 +35,23 @@ def _describe(counts: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"mean": counts.mean(), **dict(zip(levels, quantiles, strict=True))})
 
 
+def _summary(futures: pd.DataFrame, days: int) -> pd.DataFrame:
+    names = {
+        "unseen": "infected but unseen now",
+        "unseen_infectious": "of whom infectious",
+        "cases": f"cases in the next {days} days" if days > 1 else "cases in the next day",
+    }
+    return _describe(futures[list(names)].rename(columns=names))
+
+
+def _by_day(study: Study, counts: Ints) -> pd.DataFrame:
+    table = _describe(pd.DataFrame(counts))
+    table.insert(0, "day", horizon_of(study) + 1 + np.arange(len(table)))
+    if study.day_zero:
+        table.insert(1, "date", as_dates(study, np.floor(table["day"])))
+    return table
+
+# %% ../../nbs/results/22_forecast.ipynb #7ea34635
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """Simulated futures of an outbreak in progress, as `forecast` returns them.
@@ -82,13 +99,7 @@ class Forecast:
         >>> forecast.summary().index.tolist()
         ['infected but unseen now', 'of whom infectious', 'cases in the next 3 days']
         """
-        days = self._onsets.shape[1]
-        names = {
-            "unseen": "infected but unseen now",
-            "unseen_infectious": "of whom infectious",
-            "cases": f"cases in the next {days} days" if days > 1 else "cases in the next day",
-        }
-        return _describe(self.futures()[list(names)].rename(columns=names))
+        return _summary(self.futures(), days=self._onsets.shape[1])
 
     def by_day(self, *, cumulative: bool = False) -> pd.DataFrame:
         """New onsets in the 24 hours up to each `day`, or all since observation stopped.
@@ -98,27 +109,21 @@ class Forecast:
         >>> forecast.by_day()["day"].tolist()
         [31.0, 32.0, 33.0]
         """
-        counts = self._onsets.cumsum(axis=1) if cumulative else self._onsets
-        table = _describe(pd.DataFrame(counts))
-        table.insert(0, "day", horizon_of(self._study) + 1 + np.arange(len(table)))
-        if self._study.day_zero:
-            table.insert(1, "date", as_dates(self._study, np.floor(table["day"])))
-        return table
+        return _by_day(self._study, self._onsets.cumsum(axis=1) if cumulative else self._onsets)
 
 # %% ../../nbs/results/22_forecast.ipynb #0ace9170
 def _check_change(fitted: Simulator, changed: Simulator, old: Floats, new: Floats) -> None:
     before, after = fitted.slots.study, changed.slots.study
     people, new_people = fitted.world.population, changed.world.population
     efficacies = old[:, fitted.world.roles.efficacy], new[:, changed.world.roles.efficacy]
+    same_cells = cell_table(before).equals(cell_table(after))
+    same_counts = np.array_equal(people.people, new_people.people)
+    same_vaccinated = np.array_equal(people.vaccinated, new_people.vaccinated)
     kept = {
         "observed_until": before.observed_until == after.observed_until,
-        "the census, or the columns that tell people apart": cell_table(before).equals(
-            cell_table(after)
-        )
-        and np.array_equal(people.people, new_people.people),
+        "the census, or the columns that tell people apart": same_cells and same_counts,
         "the line list": before.cases.equals(after.cases),
-        "the vaccine": np.array_equal(*efficacies)
-        and np.array_equal(people.vaccinated, new_people.vaccinated),
+        "the vaccine": same_vaccinated and np.array_equal(*efficacies),
     }
     for what, same in kept.items():
         if not same:
@@ -132,10 +137,8 @@ def _policy(simulator: Simulator, values: Floats) -> tuple[float, tuple[float, f
     "The day on which control starts, and the shape and scale of the delay."
     roles = simulator.world.roles
     delay = roles.stages[DELAY]
-    return values[roles.isolation_start], shape_and_scale(delay, values) if delay.present else (
-        1,
-        1,
-    )
+    gamma = shape_and_scale(delay, values) if delay.present else (1.0, 1.0)
+    return values[roles.isolation_start], gamma
 
 # %% ../../nbs/results/22_forecast.ipynb #a7cc2ca7
 _FEWEST_FUTURES = 1000
@@ -146,8 +149,7 @@ def _snapshots(
 ) -> Iterator[tuple[Records, Conditions]]:
     "A state to start from and the conditions to go on under, several times for each snapshot."
     draws, fitted, today = fit.draws, Simulator(fit.study), horizon_of(fit.study)
-    every = np.arange(draws.alternative.size).reshape(draws.alternative.shape)
-    picks, bounds = draws.at_snapshots(every).astype(np.int64), draws.snapshot_bounds()
+    picks, bounds = snapshot_picks(fit), draws.snapshot_bounds()
     old, new = values_at(fitted.slots, fit, picks), values_at(changed.slots, fit, picks)
     _check_change(fitted, changed, old, new)
     model = build_model(fitted.slots)

@@ -15,7 +15,14 @@ import pandas as pd
 from ..model.compiling import Floats, Ints, announcing_compilation
 from ..model.histories import horizon_of, onset_windows
 from .fit import Fit, whole_number
-from .simulate import check_fit, make_generator, spread_over, values_at
+from abakaliki.results.simulate import (
+    check_fit,
+    make_generator,
+    snapshot_picks,
+    spread_over,
+    values_at,
+)
+from .transmission import listed
 from ..simulation.simulator import Simulator
 from ..study.description import InputError
 
@@ -28,6 +35,15 @@ def discrepancies(onsets: Floats, reference: Floats) -> Floats:
     return np.array(((onsets - mean)[:, varies] ** 2 / variance[varies]).sum(axis=1), float)
 
 # %% ../../nbs/results/21_predictive.ipynb #e7839ecc
+def _draws_and_onsets(fit: Fit) -> tuple[Ints, Floats]:
+    "The draws at which every onset is known, and those onsets as [draw, case]."
+    earliest, latest = onset_windows(fit.study)
+    if np.array_equal(earliest, latest):
+        every = np.arange(fit.draws.alternative.size)
+        return every, np.broadcast_to(latest, (len(every), len(latest)))
+    return snapshot_picks(fit), listed(fit.draws, "onset")
+
+
 class PValue(NamedTuple):
     """A posterior predictive p-value and its evidence, as `predictive_p_value` returns them.
 
@@ -45,16 +61,6 @@ class PValue(NamedTuple):
     p_value: float
     error: float
     discrepancies: pd.DataFrame
-
-
-def _draws_and_onsets(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    earliest, latest = onset_windows(fit.study)
-    every = np.arange(fit.draws.alternative.size)
-    if np.array_equal(earliest, latest):
-        return spread_over(len(every), count, rng), np.broadcast_to(latest, (count, len(latest)))
-    kept = fit.draws.at_snapshots(every.reshape(fit.draws.alternative.shape)).astype(np.int64)
-    chosen = spread_over(len(kept), count, rng)
-    return kept[chosen], fit.draws.listed_histories()["onset"][chosen]
 
 # %% ../../nbs/results/21_predictive.ipynb #776114fe
 def predictive_p_value(
@@ -79,7 +85,9 @@ def predictive_p_value(
     rng, simulator, size = make_generator(seed), Simulator(fit.study), len(fit.study.cases)
     if size < max(2, len(simulator.starts.cell) + 1):
         raise InputError("The study has too few cases for this check: it needs some spread.")
-    picks, observed = _draws_and_onsets(fit, draws, rng)
+    usable, their_onsets = _draws_and_onsets(fit)
+    chosen = spread_over(len(usable), draws, rng)
+    picks, observed = usable[chosen], their_onsets[chosen]
     values = values_at(simulator.slots, fit, picks)
     found = np.empty((draws, 2))
     with announcing_compilation():
@@ -89,5 +97,6 @@ def predictive_p_value(
             onsets = onsets[onsets <= horizon_of(fit.study)].reshape(-1, size)
             found[row] = discrepancies(np.stack([observed[row], onsets[0]]), onsets[1:])
     p = float(np.mean(found[:, 1] >= found[:, 0]))
-    table = pd.DataFrame(found, columns=["observed", "replicate"])
-    return PValue(p, math.sqrt(p * (1 - p) / draws), table)
+    effective = np.nanmin([len(usable), *fit.summary()["ess_bulk"]])
+    error = math.sqrt(p * (1 - p) * (1 / draws + 1 / effective))
+    return PValue(p, error, pd.DataFrame(found, columns=["observed", "replicate"]))

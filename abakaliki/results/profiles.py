@@ -99,7 +99,7 @@ def profile_interval(
 
 # %% ../../nbs/results/31_profiles.ipynb #75562f06
 def quantity_called(study: Study, name: str) -> Quantity:
-    "The function g that gives a parameter, R0 or RF from the unknown parameters."
+    "The function that gives a parameter, R0 or RF from the unknown parameters."
 
     def quantity(point: Mapping[str, float]) -> float:
         values = {key: np.asarray(point.get(key, fixed)) for key, fixed in study.parameters.items()}

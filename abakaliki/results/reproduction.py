@@ -45,9 +45,9 @@ def _shape(stage: Stage, mean: Floats) -> Floats:
 def _mean_of_shorter(first: Stage, second: Stage, parameters: Parameters) -> Floats:
     mean_x, mean_y = _mean(first, parameters), _mean(second, parameters)
     shape_x, shape_y = _shape(first, mean_x), _shape(second, mean_y)
-    z = (mean_y / shape_y) / (mean_x / shape_x + mean_y / shape_y)
+    w = (mean_y / shape_y) / (mean_x / shape_x + mean_y / shape_y)
     return np.asarray(
-        mean_x * betainc(shape_x + 1, shape_y, z) + mean_y * betainc(shape_y + 1, shape_x, 1 - z)
+        mean_x * betainc(shape_x + 1, shape_y, w) + mean_y * betainc(shape_y + 1, shape_x, 1 - w)
     )
 
 

@@ -32,7 +32,52 @@ def line_list(study: Study, cells: pd.DataFrame, histories: Records) -> pd.DataF
     }
     return pd.DataFrame(known).join(cells.iloc[listed["cell"]].reset_index(drop=True))
 
+# %% ../../nbs/simulation/05_outbreaks.ipynb #4e3f85f4
+@dataclass(frozen=True, eq=False, repr=False)
+class _Runs:
+    _study: Study
+    _parameters: dict[str, Floats]
+    _isolation_start: Floats
+    _alternative: Ints
+    _histories: Records
+    _bounds: Ints  # outbreak k is `_histories[_bounds[k] : _bounds[k + 1]]`
 
+    def __len__(self) -> int:
+        return len(self._alternative)
+
+
+def _beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    "Join the study's own columns to ours, marking any whose name is taken."
+    return ours.join(theirs.rename(columns={name: f"{name} (study)" for name in ours}))
+
+
+def _outbreak_of_each(outbreaks: _Runs) -> Ints:
+    return np.repeat(np.arange(len(outbreaks)), np.diff(outbreaks._bounds))
+
+
+def _outbreak_table(outbreaks: _Runs) -> pd.DataFrame:
+    study, onset = outbreaks._study, outbreaks._histories["onset"]
+    seen: Bools = onset <= horizon_of(study)
+    outbreak = _outbreak_of_each(outbreaks)[seen]
+    first, last = np.full((2, len(outbreaks)), np.nan)
+    np.fmin.at(first, outbreak, onset[seen])
+    np.fmax.at(last, outbreak, onset[seen])
+    table = pd.DataFrame(
+        {
+            "outbreak": np.arange(len(outbreaks)),
+            "size": np.bincount(outbreak, minlength=len(outbreaks)),
+            "duration": np.nan_to_num(last - first),
+            "first_onset": first,
+            "last_onset": last,
+        }
+    )
+    if study.observed_until is not None:
+        table["unseen"] = np.diff(outbreaks._bounds) - table["size"]
+    if len(names := alternatives_of(study)) > 1:
+        table["alternative"] = np.array(names)[outbreaks._alternative]
+    return _beside(table, pd.DataFrame(outbreaks._parameters, index=table.index))
+
+# %% ../../nbs/simulation/05_outbreaks.ipynb #7d788aa0
 def _in_order_of_onset(histories: Records, outbreak: Ints, bounds: Ints) -> Records:
     "The histories with each outbreak's cases, and so its infectors, numbered by onset."
     order = np.lexsort((histories["onset"], outbreak))
@@ -44,13 +89,45 @@ def _in_order_of_onset(histories: Records, outbreak: Ints, bounds: Ints) -> Reco
     return ordered
 
 
-def _beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
-    "Join the study's own columns to ours, marking any whose name is taken."
-    return ours.join(theirs.rename(columns={name: f"{name} (study)" for name in ours}))
+def _case_table(outbreaks: _Runs) -> pd.DataFrame:
+    study, outbreak = outbreaks._study, _outbreak_of_each(outbreaks)
+    cases = _in_order_of_onset(outbreaks._histories, outbreak, outbreaks._bounds)
+    isolated = np.maximum(cases["onset"], outbreaks._isolation_start[outbreak]) + cases["delay"]
+    sources = ["case", "imported" if study.cases["imported"].any() else "index", "outside"]
+    source = (cases["infector"] == NOBODY) + 2 * (cases["infector"] == OUTSIDE)
+    table = pd.DataFrame(
+        {
+            "outbreak": outbreak,
+            "case": np.arange(len(cases)) - outbreaks._bounds[outbreak],
+            **{event: cases[event] for event in ("exposure", "infectious", "onset")},
+            "infectious_until": np.minimum(cases["onset"] + cases["illness"], isolated),
+            "source": pd.Categorical.from_codes(source, sources),
+            "infector": pd.Series(cases["infector"], dtype="Int64").mask(source > 0),
+            "layer": pd.Categorical.from_codes(cases["layer"], [k.name for k in study.layers]),
+        }
+    )
+    if study.observed_until is not None:
+        table["seen"] = table["onset"] <= study.observed_until
+    return _beside(table, cell_table(study).iloc[cases["cell"]].reset_index(drop=True))
+
+# %% ../../nbs/simulation/05_outbreaks.ipynb #deff5c15
+def _as_study(outbreaks: _Runs, outbreak: int) -> Study:
+    if not isinstance(outbreak, int | np.integer) or not 0 <= outbreak < len(outbreaks):
+        last = len(outbreaks) - 1
+        raise InputError(f"There is no outbreak {outbreak!r}. Give a number from 0 to {last}.")
+    study = outbreaks._study
+    histories = outbreaks._histories[outbreaks._bounds[outbreak] : outbreaks._bounds[outbreak + 1]]
+    cases = line_list(study, cell_table(study), histories[np.argsort(histories["onset"])])
+    if cases.empty:
+        raise InputError(
+            f"Outbreak {outbreak} has no cases, so there is nothing to fit. "
+            "Choose one whose size in .table() is 1 or more."
+        )
+    return replace(study, title=f"Simulated: {study.title or 'an outbreak'}", cases=cases)
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #c2297e64
 @dataclass(frozen=True, eq=False, repr=False)
-class Outbreaks:
+class Outbreaks(_Runs):
     """Simulated outbreaks, numbered from 0, as `simulate` returns them.
 
     >>> import abakaliki as ab
@@ -60,16 +137,6 @@ class Outbreaks:
     >>> len(outbreaks)
     3
     """
-
-    _study: Study
-    _parameters: dict[str, Floats]
-    _isolation_start: Floats
-    _alternative: Ints
-    _histories: Records
-    _bounds: Ints
-
-    def __len__(self) -> int:
-        return len(self._alternative)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} simulated outbreaks: see .table(), .cases() and .study(k)>"
@@ -110,67 +177,3 @@ class Outbreaks:
         32
         """
         return _as_study(self, outbreak)
-
-# %% ../../nbs/simulation/05_outbreaks.ipynb #4e3f85f4
-def _outbreak_of_each(outbreaks: Outbreaks) -> Ints:
-    return np.repeat(np.arange(len(outbreaks)), np.diff(outbreaks._bounds))
-
-
-def _outbreak_table(outbreaks: Outbreaks) -> pd.DataFrame:
-    study, onset = outbreaks._study, outbreaks._histories["onset"]
-    seen: Bools = onset <= horizon_of(study)
-    outbreak = _outbreak_of_each(outbreaks)[seen]
-    first, last = np.full((2, len(outbreaks)), np.nan)
-    np.fmin.at(first, outbreak, onset[seen])
-    np.fmax.at(last, outbreak, onset[seen])
-    table = pd.DataFrame(
-        {
-            "outbreak": np.arange(len(outbreaks)),
-            "size": np.bincount(outbreak, minlength=len(outbreaks)),
-            "duration": np.nan_to_num(last - first),
-            "first_onset": first,
-            "last_onset": last,
-        }
-    )
-    if study.observed_until is not None:
-        table["unseen"] = np.diff(outbreaks._bounds) - table["size"]
-    if len(names := alternatives_of(study)) > 1:
-        table["alternative"] = np.array(names)[outbreaks._alternative]
-    return _beside(table, pd.DataFrame(outbreaks._parameters, index=table.index))
-
-# %% ../../nbs/simulation/05_outbreaks.ipynb #7d788aa0
-def _case_table(outbreaks: Outbreaks) -> pd.DataFrame:
-    study, outbreak = outbreaks._study, _outbreak_of_each(outbreaks)
-    cases = _in_order_of_onset(outbreaks._histories, outbreak, outbreaks._bounds)
-    isolated = np.maximum(cases["onset"], outbreaks._isolation_start[outbreak]) + cases["delay"]
-    sources = ["case", "imported" if study.cases["imported"].any() else "index", "outside"]
-    source = (cases["infector"] == NOBODY) + 2 * (cases["infector"] == OUTSIDE)
-    table = pd.DataFrame(
-        {
-            "outbreak": outbreak,
-            "case": np.arange(len(cases)) - outbreaks._bounds[outbreak],
-            **{event: cases[event] for event in ("exposure", "infectious", "onset")},
-            "infectious_until": np.minimum(cases["onset"] + cases["illness"], isolated),
-            "source": pd.Categorical.from_codes(source, sources),
-            "infector": pd.Series(cases["infector"], dtype="Int64").mask(source > 0),
-            "layer": pd.Categorical.from_codes(cases["layer"], [k.name for k in study.layers]),
-        }
-    )
-    if study.observed_until is not None:
-        table["seen"] = table["onset"] <= study.observed_until
-    return _beside(table, cell_table(study).iloc[cases["cell"]].reset_index(drop=True))
-
-
-def _as_study(outbreaks: Outbreaks, outbreak: int) -> Study:
-    if not isinstance(outbreak, int | np.integer) or not 0 <= outbreak < len(outbreaks):
-        last = len(outbreaks) - 1
-        raise InputError(f"There is no outbreak {outbreak!r}. Give a number from 0 to {last}.")
-    study = outbreaks._study
-    histories = outbreaks._histories[outbreaks._bounds[outbreak] : outbreaks._bounds[outbreak + 1]]
-    cases = line_list(study, cell_table(study), histories[np.argsort(histories["onset"])])
-    if cases.empty:
-        raise InputError(
-            f"Outbreak {outbreak} has no cases, so there is nothing to fit. "
-            "Choose one whose size in .table() is 1 or more."
-        )
-    return replace(study, title=f"Simulated: {study.title or 'an outbreak'}", cases=cases)
