@@ -26,7 +26,7 @@ class Rosters(NamedTuple):
     cell: Ints  # [entry]
     arrives: Floats  # [entry]
     leaves: Floats  # [entry]
-    ahead: Ints  # [alternative, entry + 1]: A, the people in all earlier entries
+    ahead: Ints  # [alternative, entry + 1]: N, the people in all earlier entries
 
 
 def draw_up_rosters(population: Population) -> Rosters:

@@ -161,6 +161,32 @@ def _check_tries(tries: int, final_size: int | None) -> None:
 _FIRST_ROOM = 256
 
 
+class _Room:
+    "A workspace that grows."
+
+    def __init__(self, world: World, founders: int) -> None:
+        self.world, self.work = world, make_workspace(world, founders + _FIRST_ROOM)
+
+    def grow(self) -> None:
+        room = len(self.work.histories)
+        _check_memory(room)
+        self.work = make_workspace(self.world, min(4 * room, MOST_INFECTIONS + 1))
+
+    def spread(
+        self, world: World, past: Records, given: Conditions, rng: np.random.Generator
+    ) -> Records:
+        "One outbreak that goes on from `past`, replayed until it fits."
+        state = rng.bit_generator.state
+        while True:
+            if len(past) < len(self.work.histories):
+                self.work.histories[: len(past)] = past
+                infections = spread(world, given, self.work, len(past), rng)
+                if infections != NO_ROOM:
+                    return self.work.histories[:infections].copy()
+            rng.bit_generator.state = state
+            self.grow()
+
+# %% ../../nbs/simulation/03_simulator.ipynb #9539065d
 class Simulator:
     "Outbreaks of one study, at any values of its parameters."
 
@@ -169,7 +195,7 @@ class Simulator:
         self.world = build_world(self.slots)
         self.starts = starting_cases(study, self.world.population.case_cell)
         self._audiences = _largest_audiences(self.world)
-        self._work = make_workspace(self.world, len(self.starts.cell) + _FIRST_ROOM)
+        self._room = _Room(self.world, len(self.starts.cell))
 
     def outbreaks(
         self,
@@ -186,14 +212,13 @@ class Simulator:
         batch = _Batch(values, alternatives, horizon, *sizes, np.empty(0), infections)
         pieces, progress, total = [np.empty(0, HISTORY)], (0, 0), 0
         while progress[0] < len(values):
-            state = rng.bit_generator.state
-            kept = np.empty(_SHIFT + len(self._work.histories), HISTORY)
-            run, tries, rows = _work_shift(
-                self.world, self.starts, batch, progress, self._work, kept, rng
-            )
+            state, work = rng.bit_generator.state, self._room.work
+            kept = np.empty(_SHIFT + len(work.histories), HISTORY)
+            shift = _work_shift(self.world, self.starts, batch, progress, work, kept, rng)
+            run, tries, rows = shift
             if rows == NO_ROOM:
                 rng.bit_generator.state = state
-                self._grow()
+                self._room.grow()
                 continue
             pieces.append(kept[:rows].copy())
             progress, total = (run, tries), total + rows
@@ -215,17 +240,4 @@ class Simulator:
         self, world: World, past: Records, given: Conditions, rng: np.random.Generator
     ) -> Records:
         _check_rates(world, self._audiences, given.values[None], given.horizon)
-        state = rng.bit_generator.state
-        while True:
-            if len(past) < len(self._work.histories):
-                self._work.histories[: len(past)] = past
-                infections = spread(world, given, self._work, len(past), rng)
-                if infections != NO_ROOM:
-                    return self._work.histories[:infections].copy()
-            rng.bit_generator.state = state
-            self._grow()
-
-    def _grow(self) -> None:
-        room = len(self._work.histories)
-        _check_memory(room)
-        self._work = make_workspace(self.world, min(4 * room, MOST_INFECTIONS + 1))
+        return self._room.spread(world, past, given, rng)
