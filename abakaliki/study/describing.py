@@ -195,6 +195,4 @@ def study_as_html(study: Study) -> str:
         for heading, facts in _sections(study).items()
     ]
     title = f'<caption style="caption-side: top"><b>{literal(study.title or "Study")}</b></caption>'
-    widths = '<colgroup><col style="width: 18%"><col style="width: 82%"></colgroup>'
-    body = title + widths + "".join(rows)
-    return f'<table class="table tex2jax_ignore mathjax_ignore">{body}</table>'
+    return f'<table class="table tex2jax_ignore mathjax_ignore">{title}{"".join(rows)}</table>'
