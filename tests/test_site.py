@@ -148,6 +148,14 @@ def test_a_planted_fault_is_caught(html, fault, tab, home):
     assert any(found.startswith(fault) for found in faults_in(tab, home))
 
 
+def test_a_tutorial_shows_what_to_type_and_its_tables_have_one_header(tab, home):
+    tab.goto(home + "tutorials/your_outbreak.html")
+    text = tab.locator("main").inner_text()
+    assert "abakaliki check village" in text and "Saved in results" in text and "%%" not in text
+    header = tab.locator("table.dataframe thead").last
+    assert header.locator("th").all_inner_texts() == ["layer", "mean", "median", "q2.5", "q97.5"]
+
+
 def test_search_finds_the_marginalisation(tab, home):
     tab.goto(home + "model/stages.html")
     tab.locator("#quarto-search button").click()

@@ -16,6 +16,12 @@ from tools.links import link_names
 _HEADING = re.compile(r"\s*# (?P<title>[^\n]+)\s*(?P<description>(?:^>[^\n]*\n?)*)", re.M)
 _OPTION = re.compile(r"^#\| ?(.*)\n?", re.M)
 _NBDEV_DIRECTIVE = re.compile(r"^#\| *(default_exp|exports|exporti|export|hide)\b *(.*)\n?", re.M)
+_MAGIC = re.compile(r"%%(?:bash.*|writefile (?P<file>\S+))\n")
+# pandas leaves a table's corner empty, and gives the names of its index a row of their own.
+_INDEX_NAMES = re.compile(
+    r"(?P<start><tr[^>]*>\s*)(?P<corner>(?:<th></th>\s*)+)(?P<columns>(?:<th>.+</th>\s*)+</tr>)"
+    r"\s*<tr>\s*(?P<names>(?:<th>.+</th>\s*)+)(?:<th></th>\s*)+</tr>(?=\s*</thead>)"
+)
 
 
 def _with_front_matter(markdown: str, page: Path, note: str = "") -> str:
@@ -58,6 +64,8 @@ def _folded_as(code: str, directives: set[str], is_figure: bool, exporting: bool
     "The label under which a cell that would interrupt the argument is folded away."
     if exporting and _only_imports(code):
         return "The module's imports" if directives else "Imports for the examples"
+    if _only_imports(code) and len(code.splitlines()) > 5:
+        return "Imports"
     if directives:
         return None if "exports" in directives else "Supporting code"
     if is_figure and len(code.splitlines()) > 8:
@@ -82,10 +90,29 @@ def _shown_source(source: str, exporting: bool) -> str | None:
     return "\n".join([*lines, code])
 
 
+def _as_typed(cell: Any) -> list[Any]:
+    "A `%%bash` or `%%writefile` cell as what the reader would type; any other cell as it is."
+    magic = cell.cell_type == "code" and _MAGIC.match(cell.source)
+    if not magic:
+        return [cell]
+    file = magic["file"]
+    language = f'{{{Path(file).suffix} filename="{file}"}}' if file else "sh"
+    typed = nbformat.v4.new_markdown_cell(f"```{language}\n{cell.source[magic.end() :]}\n```")
+    typed.id, cell.source = f"{cell.id}-typed", f"#| echo: false\n{cell.source}"
+    return [typed] if file else [typed, cell]
+
+
+def _names_in_corner(header: re.Match[str]) -> str:
+    if header["corner"].count("<th>") != header["names"].count("<th>"):
+        return header[0]
+    return header["start"] + header["names"] + header["columns"]
+
+
 def _without_scripts(output: Any) -> None:
     "Pass HTML as a raw block: for an HTML output Quarto loads require.js from another host."
     if html := output.get("data", {}).get("text/html"):
         html = re.sub(r"<style scoped>.*?</style>", "", html, flags=re.S)
+        html = _INDEX_NAMES.sub(_names_in_corner, html)
         output["data"] = {"text/markdown": f"```{{=html}}\n{html}\n```"}
 
 
@@ -104,7 +131,8 @@ def _staged_notebook(page: Path, targets: dict[str, str]) -> str:
             if markdown := output.get("data", {}).get("text/markdown"):
                 output["data"] = {"text/markdown": link_names(markdown, page, targets)}
             _without_scripts(output)
-    notebook.cells = [cell for cell in notebook.cells if cell.source is not None]
+    shown = [cell for cell in notebook.cells if cell.source is not None]
+    notebook.cells = [part for cell in shown for part in _as_typed(cell)]
     return str(nbformat.writes(notebook))
 
 
