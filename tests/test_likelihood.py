@@ -1,13 +1,14 @@
 """The fast likelihood, and the sums that the moves rely on, against their literal twins."""
 
 import math
-from itertools import chain, combinations
+from itertools import chain, combinations, product
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from abakaliki.model.assembly import build_model
 from abakaliki.model.likelihood import unprotected_chance, weigh_histories
@@ -15,7 +16,16 @@ from abakaliki.model.literal import LiteralOutbreak, augmented_likelihood, found
 from abakaliki.model.marginalisation import literal_log_likelihood
 from abakaliki.model.mixing import alternatives_of, count_population
 from abakaliki.model.stages import assign_slots
-from abakaliki.model.timelines import new_sorter, sort_jumps
+from abakaliki.model.timelines import (
+    build_timeline,
+    new_sorter,
+    new_timeline,
+    row_before,
+    sort_jumps,
+)
+from abakaliki.sampler.escape import draw_given
+from abakaliki.sampler.example import two_houses
+from abakaliki.sampler.layout import lay_out
 from abakaliki.sampler.sweep import new_chain, new_log, run_sweeps
 from abakaliki.study.description import (
     Imports,
@@ -159,7 +169,54 @@ def test_a_sweep_leaves_a_true_tree_and_a_true_total_dose(seed):
         assert state.given.total_dose[0] == pytest.approx(total, abs=1e-8)
 
 
-@given(st.lists(st.floats(-1e6, 1e6) | st.sampled_from([0.0, 1.0]), min_size=1, max_size=300))
+@settings(max_examples=30)
+@given(SEEDS)
+def test_laying_out_changes_no_likelihood_and_keeps_the_outside_last(seed):
+    model, _, _, (values, version, histories) = generate_state(seed)
+    renumbered, old_cell = lay_out(model)
+    moved = histories.copy()
+    moved.cell = np.argsort(old_cell)[histories.cell]
+    assert weigh_histories(renumbered, values, version, moved)[0] == pytest.approx(
+        weigh_histories(model, values, version, histories)[0], abs=1e-9
+    )
+    assert old_cell[-1] == len(old_cell) - 1
+    assert (renumbered.network.routes.layer[:-1] >= 0).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_infectors_are_drawn_in_proportion_to_their_literal_hazards(seed):
+    rng, repeats = np.random.default_rng(seed), 400
+    states = (generate_state(100 * seed + attempt) for attempt in range(100))
+    model, state, literal, (_, _, histories) = next(s for s in states if len(s[3][2]) >= 5)
+    drawn = []
+    for _ in range(repeats):
+        draw_given(model, state.guess, state.given, rng)
+        drawn.append((histories.infector.copy(), histories.layer.copy()))
+    infector, layer = np.array(drawn).transpose(1, 2, 0)
+    for j in set(range(len(histories))) - set(founders_of(literal)):
+        time = histories[j].exposure
+        for k, (number, setting) in product(range(len(histories)), enumerate(literal.study.layers)):
+            share = min(literal.hazard(k, j, setting, time) / literal.pressure(j, time), 1)
+            fewest, most = stats.binom.interval(1 - 1e-5, repeats, share)
+            assert fewest <= np.sum((infector[j] == k) & (layer[j] == number)) <= most
+
+
+TIMES = st.lists(st.floats(-1e6, 1e6) | st.sampled_from([0.0, 1.0]), min_size=1, max_size=300)
+NETWORK = build_model(assign_slots(two_houses())).network
+
+
+@given(TIMES, TIMES)
+def test_signposts_lead_to_the_last_row_before(times, queries):
+    sorter, timeline = new_sorter(len(times)), new_timeline(NETWORK, 2 * len(times))
+    sorter.jumps.time[: len(times)] = times
+    build_timeline(NETWORK, sorter, len(times), True, timeline)
+    route = NETWORK.links[NETWORK.cells[0].first_send]
+    for time in [*times[:20], *queries[:20], math.inf, -math.inf]:
+        earlier = np.sum(np.array(times) < time)
+        assert row_before(timeline, route, time) == timeline.spans[route].first + earlier
+
+
+@given(TIMES)
 def test_jumps_are_sorted(times):
     sorter = new_sorter(len(times))
     sorter.jumps.time[: len(times)] = times

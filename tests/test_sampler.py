@@ -89,6 +89,12 @@ def test_an_impossible_outbreak_names_the_case(onsets, stages, houses, culprit):
         check_possible(village(onsets, stages, houses))
 
 
+@pytest.mark.parametrize(("draws", "sweeps_per_draw"), [(200, 5), (20_000, 1)])
+def test_a_quick_chain_is_thinned_only_if_it_is_short(draws, sweeps_per_draw):
+    run = sample(ab.load_study(), seed=1, chains=1, draws=draws, workers=1)
+    assert round(run.sweeps[1] / draws) == sweeps_per_draw
+
+
 def test_room_grows_with_the_unseen():
     imports = {"rate": 0.002, "from": 0}
     cases = pd.DataFrame({"case": [1], "onset": [5.0]})

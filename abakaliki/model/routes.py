@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .compiling import Floats, Ints, Records, inline_kernel
+from .compiling import Floats, Ints, Positions, Records, inline_kernel
 from .histories import NO_LAYER, horizon_of
 from .mixing import AFTER, BEFORE, NO_POOL, Population, multiplier
 from .stages import Roles, Slots
@@ -52,7 +52,7 @@ class Network(NamedTuple):
     "The routes of a study, and the cells at their two ends."
 
     cells: Records  # one more than the population has: the last stands for the outside world
-    links: Ints  # routes, cell by cell: first those it receives from, then those it sends in
+    links: Positions  # routes, cell by cell: first those it receives from, then those it sends in
     routes: Records
     kinds: Records
     others: Floats  # [alternative, kind]: n - 1
@@ -85,19 +85,21 @@ def _find_routes(population: Population, horizon: float) -> tuple[pd.DataFrame, 
     return routes, sizes, receivers.merge(numbered), senders.merge(numbered)
 
 # %% ../../nbs/model/05_routes.ipynb #a8d061a1
-def _link_cells(population: Population, receiving: Ints, sending: Ints) -> tuple[Records, Ints]:
+def _link_cells(
+    population: Population, receiving: Ints, sending: Ints
+) -> tuple[Records, Positions]:
     "Lay (cell, route) pairs out so that each cell's links lie together."
     pairs = np.concatenate([receiving, sending])
     place = 2 * pairs[:, 0] + (np.arange(len(pairs)) >= len(receiving))
     order = np.lexsort((pairs[:, 1], place))
     edges = np.searchsorted(place[order], np.arange(2 * len(population.vaccinated) + 3))
     cells = _records(
-        "first_link:i4 first_send:i4 end_link:i4 susceptibility:i4 vaccinated:?",
+        "first_link:u4 first_send:u4 end_link:u4 susceptibility:u4 vaccinated:?",
         *(edges[:-1:2], edges[1::2], edges[2::2]),
         np.append(_distinct_rows(population.susceptibility)[1], 0),
         np.append(population.vaccinated, False),
     )
-    return cells, np.ascontiguousarray(pairs[order, 1], np.int64)
+    return cells, np.ascontiguousarray(pairs[order, 1], np.uint32)
 
 
 def build_network(slots: Slots, roles: Roles, population: Population) -> Network:
@@ -119,7 +121,7 @@ def build_network(slots: Slots, roles: Roles, population: Population) -> Network
     kinds, kind = _distinct_rows(traits.astype(np.int64))
     return Network(
         *_link_cells(population, receiving, sending),
-        routes=_records("start:f8 stop:f8 kind:i4 layer:i4", start, stop, kind, layer),
+        routes=_records("start:f8 stop:f8 kind:u4 layer:i4", start, stop, kind, layer),
         kinds=_records("rate:i8 exponent:i8", kinds[:, 0], kinds[:, 1]),
         others=np.ascontiguousarray(kinds[:, 2 + columns :].T - 1, float),
         infectivity=np.ascontiguousarray(kinds[:, 2 : 2 + columns]),

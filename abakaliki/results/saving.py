@@ -57,4 +57,5 @@ def read_draws(folder: Path, parameters: Iterable[str], cases: int, seconds: flo
             histories=histories,
             cases=cases,
             seconds=seconds,
+            sweeps=(0, 0),
         )

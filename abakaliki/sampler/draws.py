@@ -25,6 +25,7 @@ class Draws:
     histories: Records  # the snapshots end to end, chain by chain
     cases: int
     seconds: float  # wall time of warm-up and draws
+    sweeps: tuple[int, int] = (0, 0)  # in warm-up and after it, over all chains; not saved
 
     def at_snapshots(self, by_draw: Floats | Ints) -> Floats | Ints:
         "A [chain, draw] array, cut down to one entry for each snapshot."

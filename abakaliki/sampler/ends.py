@@ -17,7 +17,7 @@ from ..model.priors import value_and_log_prior
 from ..model.stages import DELAY, ILLNESS, log_duration_constant, log_duration_density
 from .escape import Given, course_of, harm_change
 from .guess import Guess, copy_rows
-from .metropolis import accept, tuned, unit_step
+from .metropolis import accept, next_step, stride
 from .parameters import Tuning
 from .ridge import log_scaled_prior, scale_rates
 
@@ -95,18 +95,19 @@ def update_all_ends(
     rng: np.random.Generator,
 ) -> None:
     "Move t_q and the means of the last two stages, with every end anchored to its last child."
+    tries = 6 if model.horizon < math.inf else 2
     for k in range(len(guess.priors)):
         prior, unknown, values = guess.priors[k], tuning.unknowns[k], tuning.values
-        for attempt in range(3 if unknown.shapes_ends else 0):
+        for attempt in range(tries if unknown.shapes_ends else 0):
             copy_rows(guess.values, values, len(values))
-            leap = 1.0 if attempt < 2 else 1 + 6 * rng.random()
-            position = guess.position[k] + leap * unknown.anchored_step * unit_step(rng)
+            stretch = 1.0 if attempt < 2 else 5 / 500 ** rng.random()
+            position = guess.position[k] + stretch * stride(unknown.anchored_step, rng)
             values[prior.slot], log_prior = value_and_log_prior(prior, position)
             log_prior -= value_and_log_prior(prior, guess.position[k])[1]
             log_ends, change = _carry_ends(model, guess, given, values, carried)
             kappa, log_transmission = _pay_for(change, guess, given, tuning)
             accepted = accept(log_prior + log_ends + log_transmission, rng)
-            unknown.anchored_step = tuned(unknown.anchored_step, accepted, gain * (attempt < 2))
+            unknown.anchored_step = next_step(unknown.anchored_step, accepted, gain * (attempt < 2))
             if accepted:
                 guess.position[k], guess.values[prior.slot] = position, values[prior.slot]
                 copy_rows(carried, guess.histories, guess.status[0].infected)

@@ -16,10 +16,17 @@ from ..model.compiling import Floats, Ints, Record, Records, inline_kernel, kern
 from ..model.histories import NOBODY, infectious_until
 from ..model.likelihood import total_dose
 from ..model.marginalisation import chance_unprotected
-from ..model.timelines import Timeline, build_timeline, clamp, new_timeline, set_jump
-from .exposures import READING, take_readings
+from abakaliki.model.timelines import (
+    Timeline,
+    build_timeline,
+    clamp,
+    last_row,
+    new_timeline,
+    set_jump,
+)
+from .exposures import new_readings, take_readings
 from .guess import Guess, reweigh
-from .infectors import draw_infectors, new_family
+from .infectors import Hats, draw_infectors, new_family, new_hats
 from .ledger import Ledger, amend, amended_area, new_ledger
 
 # %% ../../nbs/sampler/08_escape.ipynb #eb77a28a
@@ -30,6 +37,7 @@ class Given(NamedTuple):
     unprotected: Ints  # by group, among the uninfected
     at_risk: Floats  # by route: S before any exposure
     readings: Records
+    hats: Hats
     total_dose: Floats  # one number, E
     exposed: Timeline  # its `ill` column adds up the susceptibility of those exposed so far
     exposed_ledger: Ledger
@@ -40,16 +48,16 @@ def new_given(model: Model, guess: Guess) -> Given:
     "Room to go with `guess`."
     links, infectious = len(guess.tally.terms), guess.tally.infectious
     exposed = new_timeline(model.network, links)
-    room = np.zeros(len(model.groups), np.int64), np.zeros(len(model.network.routes))
-    family, readings = new_family(len(guess.histories)), np.zeros(len(guess.histories), READING)
     return Given(
-        family,
-        *room,
-        readings.view(np.recarray),
-        np.zeros(1),
-        exposed,
-        new_ledger(exposed),
-        new_ledger(infectious),
+        family=new_family(len(guess.histories)),
+        unprotected=np.zeros(len(model.groups), np.int64),
+        at_risk=np.zeros(len(model.network.routes)),
+        readings=new_readings(len(guess.histories)),
+        hats=new_hats(guess),
+        total_dose=np.zeros(1),
+        exposed=exposed,
+        exposed_ledger=new_ledger(exposed),
+        infectious_ledger=new_ledger(infectious),
     )
 
 
@@ -84,9 +92,9 @@ def doses_by_stage(model: Model, guess: Guess, given: Given) -> tuple[float, flo
     timeline, prodromal, ill = guess.tally.infectious, 0.0, 0.0
     for route in range(len(given.at_risk)):
         weight = given.at_risk[route] * guess.rates.pair[model.network.routes[route].kind]
-        last = timeline.rows[timeline.end[route] - 1]
+        last = last_row(timeline, route)
         prodromal, ill = prodromal + weight * last.prodromal_days, ill + weight * last.ill_days
-    for reading in given.readings[: guess.status[0].infected]:
+    for reading in given.readings[0, : guess.status[0].infected]:
         prodromal, ill = prodromal + reading.prodromal_dose, ill + reading.ill_dose
     return prodromal, ill
 
@@ -111,8 +119,8 @@ def draw_given(model: Model, guess: Guess, given: Given, rng: np.random.Generato
     "All that a sweep does to fill in `given`, for trying out one move on its own."
     reweigh(model, guess)
     draw_unprotected(model, guess, given, rng)
-    take_readings(model, guess, given.readings)
-    draw_infectors(model, guess, given.family, rng)
+    take_readings(model, guess, given.readings, rng)
+    draw_infectors(model, guess, given.readings, given.hats, given.family, rng)
     build_at_risk(model, guess, given)
 
 # %% ../../nbs/sampler/08_escape.ipynb #6b9c0451
@@ -134,23 +142,34 @@ def course_of(case: Record, isolation_start: float) -> Course:
 
 
 @inline_kernel
+def _harm_between(
+    model: Model, guess: Guess, given: Given, cell_number: int, since: float, until: float
+) -> float:
+    "The harm done by somebody of infectivity 1 between two times; negative if they are reversed."
+    network, cell, harm = model.network, model.network.cells[cell_number], 0.0
+    for link in range(cell.first_send, cell.end_link):
+        route = network.links[link]
+        period = network.routes[route]
+        start, stop = clamp(period, since), clamp(period, until)
+        days = given.at_risk[route] * (stop - start)
+        days -= amended_area(given.exposed, given.exposed_ledger, route, stop, 0.0)
+        days += amended_area(given.exposed, given.exposed_ledger, route, start, 0.0)
+        harm += guess.rates.pair[period.kind] * days
+    return harm
+
+
+@inline_kernel
 def harm_change(
-    model: Model, guess: Guess, given: Given, cell_number: int, old: Course, new: Course
+    model: Model, guess: Guess, given: Given, cell: int, old: Course, new: Course
 ) -> float:
     "The change in a case's harm, with everyone's exposure where it is."
-    network, b, change = model.network, guess.values[model.roles.prodrome_infectivity], 0.0
-    cell, heights = network.cells[cell_number], (0.0, b, 1 - b, -1.0)
-    for moment in range(1, 4):
-        if old[moment] == new[moment]:
-            continue
-        for link in range(cell.first_send, cell.end_link):
-            route = network.links[link]
-            period = network.routes[route]
-            since, until = clamp(period, new[moment]), clamp(period, old[moment])
-            days = given.at_risk[route] * (until - since)
-            days -= amended_area(given.exposed, given.exposed_ledger, route, until, 0.0)
-            days += amended_area(given.exposed, given.exposed_ledger, route, since, 0.0)
-            change += guess.rates.pair[period.kind] * heights[moment] * days
+    b, change = guess.values[model.roles.prodrome_infectivity], 0.0
+    if old.infectious != new.infectious:
+        change += b * _harm_between(model, guess, given, cell, new.infectious, old.infectious)
+    if old.onset != new.onset:
+        change += (1 - b) * _harm_between(model, guess, given, cell, new.onset, old.onset)
+    if old.end != new.end:
+        change -= _harm_between(model, guess, given, cell, new.end, old.end)
     return change
 
 # %% ../../nbs/sampler/08_escape.ipynb #89c926d5

@@ -82,11 +82,16 @@ def adopt(trial: Guess, guess: Guess) -> None:
     "Make a weighed trial the current guess."
     copy_unknowns(trial, guess)
     copy_rows(trial.values, guess.values, len(trial.values))
+    copy_rows(trial.rates.pair, guess.rates.pair, len(trial.rates.pair))
+    copy_rows(
+        trial.rates.susceptibility, guess.rates.susceptibility, len(trial.rates.susceptibility)
+    )
     old, new = guess.tally, trial.tally
-    routes = len(new.infectious.end)
-    copy_rows(new.infectious.rows, old.infectious.rows, new.infectious.end[-1] if routes else 0)
-    copy_rows(new.infectious.first, old.infectious.first, routes)
-    copy_rows(new.infectious.end, old.infectious.end, routes)
+    routes = len(new.infectious.spans)
+    rows = new.infectious.spans[-1].end if routes else 0
+    copy_rows(new.infectious.rows, old.infectious.rows, rows)
+    copy_rows(new.infectious.spans, old.infectious.spans, routes)
+    copy_rows(new.infectious.signposts, old.infectious.signposts, 2 * rows)
     copy_rows(new.unseen, old.unseen, len(new.unseen))
     copy_rows(new.terms, old.terms, new.totals[0].terms)
     copy_rows(new.infected, old.infected, len(new.infected))

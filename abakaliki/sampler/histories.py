@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Floats, Ints, inline_kernel, kernel
+from ..model.compiling import Floats, Ints, Records, inline_kernel, kernel
 from ..model.histories import NOBODY, OUTSIDE, duration_of
-from ..model.stages import LATENT, PRODROME, shape_and_scale
+from ..model.stages import LATENT, PRODROME, log_duration_density, shape_and_scale
 from .escape import Given, course_of, escape_change, record_change
 from .guess import Guess
 from .infectors import attach, contact_rate, detach, infectious_period
 from abakaliki.sampler.metropolis import (
     accept,
     pick,
-    propose_duration,
+    propose_incubation,
     propose_onset,
     time_scale,
     window_of,
@@ -39,9 +39,8 @@ class Members(NamedTuple):
 def members_by_route(model: Model, cells: Ints, names: Ints, sending: bool) -> Members:
     "Put each of `names` on the list of every route that its cell sends in, or receives from."
     network, found = model.network, model.network.cells[cells]
-    first, end = (
-        (found.first_send, found.end_link) if sending else (found.first_link, found.first_send)
-    )
+    edges = (found.first_send, found.end_link) if sending else (found.first_link, found.first_send)
+    first, end = np.array(edges, np.int64)
     owner = np.repeat(np.arange(len(cells)), end - first)
     route = network.links[first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)]
     order = np.argsort(route, kind="stable")
@@ -71,23 +70,38 @@ def _propose_times(
     model: Model, guess: Guess, j: int, infector: int, rng: np.random.Generator
 ) -> float:
     "Give case j new times, and return the proposal's and the durations' share of log A."
-    case, stages, values = guess.histories[j], model.roles.stages, guess.values
-    latent, first = propose_duration(stages[LATENT], values, duration_of(case, LATENT), rng)
-    prodrome, second = propose_duration(stages[PRODROME], values, duration_of(case, PRODROME), rng)
+    case, values = guess.histories[j], guess.values
+    latent, prodrome, log_ratio = propose_incubation(model, values, case, rng)
     earliest, latest = window_of(model, j)
     if latest - earliest > time_scale(model, values) and infector != NOBODY and rng.random() < 0.6:
         start, end = infectious_period(model, guess, infector)
         old_start, old_end = infectious_period(model, guess, case.infector)
         case.onset = start + (end - start) * rng.random() + latent + prodrome
         allowed = earliest < case.onset < latest and start < end
-        third = math.log((end - start) / (old_end - old_start)) if allowed else -math.inf
+        timing = math.log((end - start) / (old_end - old_start)) if allowed else -math.inf
     else:
-        case.onset, third = propose_onset(model, values, j, case.onset, rng)
+        case.onset, timing = propose_onset(model, values, j, case.onset, rng)
     case.infectious = case.onset - prodrome
     case.exposure = case.infectious - latent
-    return first + second + third
+    return log_ratio + timing
 
 # %% ../../nbs/sampler/12_histories.ipynb #8b063f10
+@inline_kernel
+def _slide(model: Model, guess: Guess, family: Records, j: int, rng: np.random.Generator) -> float:
+    "Move j's exposure within its window, and return the log of that factor."
+    case, stage, values = guess.histories[j], model.roles.stages[PRODROME], guess.values
+    start, end = infectious_period(model, guess, case.infector)
+    end, child = min(end, case.onset), family[j].first_child
+    while child >= 0:
+        end, child = min(end, guess.histories[child].exposure), family[child].next_sibling
+    scale, old = values[stage.mean] / 1.5, duration_of(case, PRODROME)
+    back = -scale * math.log1p(rng.random() * math.expm1((start - end) / scale))
+    case.exposure = case.infectious = end - back
+    new = duration_of(case, PRODROME)
+    log_ratio = log_duration_density(stage, values, new) - log_duration_density(stage, values, old)
+    return float(log_ratio + (new - old) / scale)
+
+# %% ../../nbs/sampler/12_histories.ipynb #e5b8ecfa
 @inline_kernel
 def _spread(model: Model, values: Floats, stage: int) -> float:
     if not model.roles.stages[stage].present:
@@ -104,18 +118,24 @@ def update_whole_histories(
     histories, family, values = guess.histories, given.family, guess.values
     b, control = values[model.roles.prodrome_infectivity], values[model.roles.isolation_start]
     latent_sd, prodrome_sd = _spread(model, values, LATENT), _spread(model, values, PRODROME)
+    can_slide = latent_sd == 0 and prodrome_sd > 0.7 * values[model.roles.stages[PRODROME].mean]
     for j in range(guess.status[0].infected):
         case, (earliest, latest) = histories[j], window_of(model, j)
         if max(prodrome_sd, (latest - earliest) / 3) <= latent_sd:
             continue
         old, infector, route, ratio = course_of(case, control), case.infector, family[j].route, 1.0
+        slides = can_slide and earliest == latest and infector != NOBODY and rng.random() < 0.9
         if infector != NOBODY:
-            if infector < len(model.listed) and rng.random() < 0.25:
+            if not slides and infector < len(model.listed) and rng.random() < 0.25:
                 infector, route, ratio = _propose_infector(model, senders, case.cell, route, rng)
                 if infector in (j, NOBODY):
                     continue
             ratio /= contact_rate(model, guess, case.infector, family[j].route, old.exposure)
-        log_ratio = _propose_times(model, guess, j, infector, rng)
+        log_ratio = (
+            _slide(model, guess, family, j, rng)
+            if slides
+            else _propose_times(model, guess, j, infector, rng)
+        )
         new = course_of(case, control)
         if infector != NOBODY:
             ratio *= contact_rate(model, guess, infector, route, new.exposure)

@@ -24,11 +24,12 @@ from abakaliki.model.stages import (
 from .guess import Guess, adopt, copy_unknowns, reweigh
 from abakaliki.sampler.metropolis import (
     accept,
+    next_step,
     pick,
-    propose_duration,
+    propose_incubation,
     propose_onset,
+    stride,
     time_scale,
-    tuned,
 )
 from .parameters import Tuning, step_along
 
@@ -70,21 +71,30 @@ def _judge(
         adopt(trial, guess)
     return accepted
 
-
+# %% ../../nbs/sampler/04_joint.ipynb #1cda8210
 @kernel
 def update_days_and_means(
-    model: Model, guess: Guess, trial: Guess, tuning: Tuning, gain: float, rng: np.random.Generator
+    model: Model,
+    guess: Guess,
+    trial: Guess,
+    tuning: Tuning,
+    leapt: bool,
+    gain: float,
+    rng: np.random.Generator,
 ) -> None:
     "Take one step in the direction of each unknown that is not a weight."
     for k in range(len(guess.position)):
         unknown = tuning.unknowns[k]
-        if not unknown.is_weight:
-            copy_unknowns(guess, trial)
-            step_along(tuning, k, guess.position, trial.position, rng)
-            set_values(trial.priors, trial.position, trial.values)
-            log_ratio = _stretch_durations(model, guess, trial)
-            accepted = math.isfinite(log_ratio) and _judge(model, guess, trial, log_ratio, rng)
-            unknown.step = tuned(unknown.step, accepted, gain)
+        reach = abs(unknown.step) * tuning.directions[k, k]
+        outdone = gain == 0 and unknown.shapes_ends and reach < 0.3 * abs(unknown.anchored_step)
+        if unknown.is_weight or (leapt and unknown.is_control) or (outdone and rng.random() < 0.9):
+            continue
+        copy_unknowns(guess, trial)
+        step_along(tuning, k, stride(unknown.step, rng), guess.position, trial.position)
+        set_values(trial.priors, trial.position, trial.values)
+        log_ratio = _stretch_durations(model, guess, trial)
+        accepted = math.isfinite(log_ratio) and _judge(model, guess, trial, log_ratio, rng)
+        unknown.step = next_step(unknown.step, accepted, gain)
 
 # %% ../../nbs/sampler/04_joint.ipynb #f2e81125
 @inline_kernel
@@ -116,17 +126,16 @@ def _swap_first_two(model: Model, trial: Guess, index: int, rng: np.random.Gener
 
 @inline_kernel
 def _redraw(model: Model, trial: Guess, j: int, reach: float, rng: np.random.Generator) -> float:
-    case, stages, values = trial.histories[j], model.roles.stages, trial.values
-    latent, first = propose_duration(stages[LATENT], values, duration_of(case, LATENT), rng)
-    prodrome, second = propose_duration(stages[PRODROME], values, duration_of(case, PRODROME), rng)
+    case, values = trial.histories[j], trial.values
+    latent, prodrome, log_ratio = propose_incubation(model, values, case, rng)
     if reach > 0:
         case.onset += reach * (2 * rng.random() - 1)
-        third = 0.0 if case.onset < model.listed[j].latest else -math.inf
+        onset_ratio = 0.0 if case.onset < model.listed[j].latest else -math.inf
     else:
-        case.onset, third = propose_onset(model, values, j, case.onset, rng)
+        case.onset, onset_ratio = propose_onset(model, values, j, case.onset, rng)
     case.infectious = case.onset - prodrome
     case.exposure = case.infectious - latent
-    return first + second + third
+    return log_ratio + onset_ratio
 
 # %% ../../nbs/sampler/04_joint.ipynb #cedd3b77
 @kernel

@@ -38,15 +38,15 @@ def new_ledger(timeline: Timeline) -> Ledger:
 @inline_kernel
 def amend(timeline: Timeline, ledger: Ledger, route: int, time: float, height: float) -> None:
     "Add a jump of `height` at `time`."
-    gaps, first = ledger.gaps, timeline.first[route]
-    for row in range(timeline.end[-1] if ledger.used[0] == 0 else 0):
-        gaps[row].height, gaps[row].moment, gaps[row].latest = 0.0, 0.0, -1
+    gaps, first = ledger.gaps, np.int64(timeline.spans[route].first)
+    for stale in gaps[: timeline.spans[-1].end if ledger.used[0] == 0 else 0]:
+        stale.height, stale.moment, stale.latest = 0.0, 0.0, -1
     row, entry = row_before(timeline, route, time), ledger.amendments[ledger.used[0]]
     entry.time, entry.height, entry.previous = time, height, gaps[row].latest
     gaps[row].latest = ledger.used[0]
     ledger.used[0] += 1
-    gap = row - first + 1
-    while gap <= timeline.end[route] - first:
+    gap = np.int64(row) - first + 1
+    while gap <= timeline.spans[route].end - first:
         gaps[first + gap - 1].height += height
         gaps[first + gap - 1].moment += height * time
         gap += gap & -gap
@@ -55,12 +55,12 @@ def amend(timeline: Timeline, ledger: Ledger, route: int, time: float, height: f
 @inline_kernel
 def amended_area(timeline: Timeline, ledger: Ledger, route: int, time: float, b: float) -> float:
     "The integral of b F + R up to `time`, with the amendments."
-    row, first = row_before(timeline, route, time), timeline.first[route]
+    row, first = row_before(timeline, route, time), np.int64(timeline.spans[route].first)
     prodromal_days, ill_days = areas(timeline.rows[row], time)
     area = b * prodromal_days + ill_days
     if ledger.used[0] == 0:
         return area
-    gap, entry = row - first, ledger.gaps[row].latest
+    gap, entry = np.int64(row) - first, ledger.gaps[row].latest
     while gap > 0:
         area += ledger.gaps[first + gap - 1].height * time - ledger.gaps[first + gap - 1].moment
         gap &= gap - 1

@@ -25,12 +25,15 @@ from abakaliki.model.stages import (
     shape_and_scale,
 )
 from .guess import Guess, copy_rows
-from .metropolis import accept, pick, tuned, unit_step
+from .metropolis import accept, next_step, pick, stride
 
 # %% ../../nbs/sampler/03_parameters.ipynb #8b0506ec
 TUNING = np.dtype(
-    [(name, "f8") for name in ("step", "mean_step", "anchored_step")]
-    + [(name, "?") for name in ("is_weight", "is_mean", "shapes_ends", "is_rate", "is_b")],
+    [(name, "f8") for name in ("step", "mean_step", "anchored_step", "centre", "spread")]
+    + [
+        (name, "?")
+        for name in ("is_weight", "is_mean", "shapes_ends", "is_rate", "is_b", "is_control")
+    ],
     align=True,
 )
 
@@ -56,11 +59,13 @@ def plan_moves(slots: Slots, model: Model) -> tuple[Records, Tuning]:
     priors = priors[np.argsort(~np.isin(priors.slot, means + days), kind="stable")]
     unknowns = np.zeros(len(priors), TUNING).view(np.recarray)
     unknowns.step = unknowns.mean_step = unknowns.anchored_step = 1
+    unknowns.spread = 1
     unknowns.is_weight = ~np.isin(priors.slot, means + days)
     unknowns.is_mean = ~np.isin(priors.slot, weights + days)
     elsewhere = [*weights, *means[:ILLNESS], roles.import_start]
     at_the_end = [means[ILLNESS], means[DELAY], roles.isolation_start]
     unknowns.shapes_ends = np.isin(priors.slot, at_the_end) & ~np.isin(priors.slot, elsewhere)
+    unknowns.is_control = unknowns.shapes_ends & ~np.isin(priors.slot, means)
     if set(rates) <= set(priors.slot) - {*b, *other_weights, *means, *days}:
         unknowns.is_rate = np.isin(priors.slot, rates)
         unknowns.is_b = np.isin(priors.slot, b) & ~np.isin(
@@ -71,11 +76,8 @@ def plan_moves(slots: Slots, model: Model) -> tuple[Records, Tuning]:
 
 
 @inline_kernel
-def step_along(
-    tuning: Tuning, k: int, position: Floats, proposed: Floats, rng: np.random.Generator
-) -> None:
-    "Propose a symmetric step from `position` in direction k."
-    length = tuning.unknowns[k].step * unit_step(rng)
+def step_along(tuning: Tuning, k: int, length: float, position: Floats, proposed: Floats) -> None:
+    "Put into `proposed` the point at `length` from `position` in direction k."
     for other in range(len(position)):
         proposed[other] = position[other] + length * tuning.directions[k, other]
 
@@ -92,11 +94,11 @@ def update_weights(
             unknown = tuning.unknowns[k]
             if not unknown.is_weight:
                 continue
-            step_along(tuning, k, guess.position, position, rng)
+            step_along(tuning, k, stride(unknown.step, rng), guess.position, position)
             prior = set_values(guess.priors, position, values)
             likelihood = log_likelihood(model, guess.tally, values, status.alternative, guess.rates)
             accepted = accept(prior + likelihood - status.log_prior - status.log_likelihood, rng)
-            unknown.step = tuned(unknown.step, accepted, gain)
+            unknown.step = next_step(unknown.step, accepted, gain)
             if accepted:
                 status.log_prior, status.log_likelihood = prior, likelihood
                 copy_rows(position, guess.position, len(position))
@@ -109,7 +111,7 @@ def update_alternative(model: Model, guess: Guess, rng: np.random.Generator) -> 
     "Try another version of the census."
     status = guess.status[0]
     proposed, log_ratio = model.possible[pick(len(model.possible), rng)], 0.0
-    if proposed == status.alternative:
+    if proposed == status.alternative or rng.random() < 0.5:
         return
     for group in range(len(model.groups)):
         new, old = model.spared[proposed, group], model.spared[status.alternative, group]
@@ -138,8 +140,8 @@ def update_means(
                 sums[number, 0] += duration
                 sums[number, 1] += math.log(duration)
         current = -math.inf
-        for attempt in range(5):
-            position = guess.position[k] + (attempt > 0) * unknown.mean_step * unit_step(rng)
+        for attempt in range(8):
+            position = guess.position[k] + (attempt > 0) * stride(unknown.mean_step, rng)
             values[prior.slot], proposed = value_and_log_prior(prior, position)
             for number in range(4):
                 stage = model.roles.stages[number]
@@ -149,7 +151,7 @@ def update_means(
                     proposed += infected * log_duration_constant(stage, values)
             # Attempt 0 stands still, and serves only to compute the current density.
             accepted = accept(proposed - current, rng)
-            unknown.mean_step = tuned(unknown.mean_step, accepted, gain * (attempt > 0))
+            unknown.mean_step = next_step(unknown.mean_step, accepted, gain * (attempt > 0))
             if accepted:
                 guess.position[k], current = position, proposed
         values[prior.slot] = value_and_log_prior(prior, guess.position[k])[0]

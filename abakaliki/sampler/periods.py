@@ -22,7 +22,7 @@ from abakaliki.model.stages import (
 )
 from .escape import Course, Given, course_of, harm_change
 from .guess import Guess
-from .metropolis import accept, propose_duration, propose_onset
+from .metropolis import accept, mirror_duration, propose_duration, propose_onset
 
 # %% ../../nbs/sampler/10_periods.ipynb #85d2ea42
 @inline_kernel
@@ -54,9 +54,11 @@ def update_periods(model: Model, guess: Guess, given: Given, rng: np.random.Gene
             before = case.infectious, case.onset, case.illness, case.delay
             old = course_of(case, control)
             if at_start:
-                prodrome, log_ratio = propose_duration(
-                    stages[PRODROME], values, duration_of(case, PRODROME), rng
-                )
+                prodrome = duration_of(case, PRODROME)
+                if stages[PRODROME].present and rng.random() < 0.55:
+                    prodrome, log_ratio = mirror_duration(stages[PRODROME], values, prodrome)
+                else:
+                    prodrome, log_ratio = propose_duration(stages[PRODROME], values, prodrome, rng)
                 log_ratio -= log_duration_density(stages[LATENT], values, duration_of(case, LATENT))
                 case.onset, other = propose_onset(model, values, k, case.onset, rng)
                 case.infectious = case.onset - prodrome

@@ -15,6 +15,7 @@ from ..model.assembly import Model
 from ..model.compiling import Floats, Records, inline_kernel, kernel
 from ..model.priors import log_prior_density, position_of
 from .escape import Given, doses_by_stage
+from .exposures import rescale
 from .guess import Guess
 from .parameters import Tuning
 
@@ -54,7 +55,7 @@ class _Ridge(NamedTuple):
     most_kappa: float  # E / E_R
 
 
-@kernel
+@inline_kernel
 def _log_density(ridge: _Ridge, share: float) -> float:
     kappa_b, kappa = share * ridge.most_kappa_b, (1 - share) * ridge.most_kappa
     total, rates = log_scaled_prior(ridge.priors, ridge.unknowns, ridge.values, kappa)
@@ -74,14 +75,14 @@ _BISECTIONS = 4
 @kernel
 def reflect_share(
     model: Model, guess: Guess, given: Given, tuning: Tuning, rng: np.random.Generator
-) -> None:
-    "Move b and all the rates along the ridge."
-    k, readings = -1, given.readings[: guess.status[0].infected]
+) -> float:
+    "Move b and all the rates along the ridge, and return the rates' factor kappa."
+    k, readings = -1, given.readings[0, : guess.status[0].infected]
     for number in range(len(tuning.unknowns)):
         k = number if tuning.unknowns[number].is_b else k
     prodromal, ill = doses_by_stage(model, guess, given) if k >= 0 else (0.0, 0.0)
     if not (prodromal > 0 and ill > 0):
-        return
+        return 1.0
     b = guess.values[model.roles.prodrome_infectivity]
     dose = b * prodromal + ill
     ridge = _Ridge(
@@ -100,12 +101,12 @@ def reflect_share(
         left += 0.0 if _log_density(ridge, left + step) > height else step
         right -= 0.0 if _log_density(ridge, right - step) > height else step
     share = left + right - share
-    if low < share < high and _log_density(ridge, share) > height:
-        kappa = (1 - share) * dose / ill
-        guess.values[guess.priors[k].slot] = b = share * dose / prodromal / kappa
-        guess.position[k] = position_of(guess.priors[k], b)
-        scale_rates(guess, tuning, kappa)
-        for reading in readings:
-            reading.prodromal, reading.ill = kappa * reading.prodromal, kappa * reading.ill
-            reading.prodromal_dose *= kappa
-            reading.ill_dose *= kappa
+    if not (low < share < high and _log_density(ridge, share) > height):
+        return 1.0
+    kappa: float = (1 - share) * dose / ill
+    guess.values[guess.priors[k].slot] = b = share * dose / prodromal / kappa
+    guess.position[k] = position_of(guess.priors[k], b)
+    scale_rates(guess, tuning, kappa)
+    for reading in readings:
+        rescale(reading, kappa)
+    return kappa

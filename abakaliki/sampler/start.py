@@ -13,7 +13,7 @@ import numpy as np
 from ..model.assembly import Model, build_model
 from ..model.compiling import Floats, Record, Records
 from ..model.histories import NOBODY
-from ..model.priors import GAMMA, LOGNORMAL, list_priors, value_and_log_prior
+from ..model.priors import GAMMA, LOGNORMAL, list_priors, position_of, value_and_log_prior
 from ..model.routes import new_rates
 from ..model.stages import Slots, assign_slots
 from .chain_of_infection import Attempt, run_attempt, write_histories
@@ -42,6 +42,14 @@ def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> fl
     if prior.slot == roles.import_start:
         # An early start to the imports can explain everything that a later one can.
         return float(centre - 10 * min(sd, 1))
+    if prior.slot == roles.isolation_start and model.horizon < math.inf:
+        # Every day after the last onset fits alike, and a chain can be slow to leave that plateau.
+        midway = np.median(model.listed.latest)
+        wanted = (
+            min(wanted, position_of(prior, midway) - 0.5)
+            if -math.inf < low < midway < high
+            else wanted
+        )
     noise = min(sd, 1) * rng.uniform(-1, 1)
     return float(np.clip(wanted, centre - 2 * sd, centre + 2 * sd) + noise)
 

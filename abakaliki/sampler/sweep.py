@@ -17,11 +17,12 @@ from ..model.compiling import Floats, Ints, Records, inline_kernel, kernel
 from ..model.stages import Slots
 from .ends import update_all_ends
 from .escape import Given, build_at_risk, draw_unprotected, new_given
-from .exposures import take_readings, update_exposures
+from .exposures import OFFERS, take_readings, update_exposures
 from .guess import Guess, copy_rows, new_guess, reweigh
 from .histories import Members, list_senders, update_whole_histories
 from .infectors import draw_infectors
 from .joint import update_days_and_means, update_index
+from .leap import leap_control
 from abakaliki.sampler.parameters import (
     Tuning,
     plan_moves,
@@ -71,15 +72,18 @@ def _sweep(model: Model, chain: Chain, gain: float, rounds: int, rng: np.random.
     guess, trial, given, tuning, senders, proposer, by_onset = chain
     reweigh(model, guess)
     update_index(model, guess, trial, by_onset, rng)
-    update_days_and_means(model, guess, trial, tuning, gain, rng)
+    leapt = leap_control(model, guess, trial, tuning, gain, rng)
     update_alternative(model, guess, rng)
-    update_weights(model, guess, tuning, rounds, gain, rng)
+    for _ in range(2 if len(guess.position) < 4 else 1):  # with few unknowns, a round is cheap
+        update_days_and_means(model, guess, trial, tuning, leapt, gain, rng)
+        update_weights(model, guess, tuning, rounds, gain, rng)
     draw_unprotected(model, guess, given, rng)
-    take_readings(model, guess, given.readings)
-    for _ in range(3):
-        update_exposures(model, guess, given.readings, rng)
-        reflect_share(model, guess, given, tuning, rng)
-    draw_infectors(model, guess, given.family, rng)
+    take_readings(model, guess, given.readings, rng)
+    kappa = 1.0
+    for row in range(1, 1 + OFFERS):
+        update_exposures(model, guess, given.readings, row, kappa, rng)
+        kappa *= reflect_share(model, guess, given, tuning, rng)
+    draw_infectors(model, guess, given.readings, given.hats, given.family, rng)
     build_at_risk(model, guess, given)
     update_whole_histories(model, guess, given, senders, rng)
     add_and_remove(model, guess, given, proposer, rng)
@@ -92,7 +96,8 @@ DRAW = np.dtype(
     [(name, "i8") for name in ("alternative", "unseen", "unseen_infectious")] + [("snapshot", "?")]
 )
 PROGRESS = np.dtype(
-    [(name, "i8") for name in ("sweeps", "sweeps_per_draw", "stored", "tuning_since", "stop")]
+    [(name, "i8") for name in ("sweeps_per_draw", "sweeps", "drawn", "stored")]
+    + [("tuning_since", "i8"), ("stop", "?")]
 )
 
 
@@ -113,13 +118,14 @@ def new_log(slots: Slots, chain: Chain, draws: int, sweeps_per_draw: int, histor
         values=np.zeros((draws, len(slots.study.parameters))),
         draws=np.zeros(draws, DRAW).view(np.recarray),
         histories=np.zeros(histories, chain.guess.histories.dtype).view(np.recarray),
-        progress=np.array([(0, sweeps_per_draw, 0, 0, 0)], PROGRESS).view(np.recarray),
+        progress=np.array([(sweeps_per_draw, 0, 0, 0, 0, False)], PROGRESS).view(np.recarray),
     )
 
 
 @inline_kernel
-def _write_draw(model: Model, guess: Guess, log: Log, number: int) -> None:
-    draw, status, progress = log.draws[number], guess.status[0], log.progress[0]
+def _write_draw(model: Model, guess: Guess, log: Log) -> None:
+    status, progress = guess.status[0], log.progress[0]
+    number, draw = progress.drawn, log.draws[progress.drawn]
     copy_rows(guess.position, log.positions[number], len(guess.position))
     copy_rows(guess.values, log.values[number], log.values.shape[1])
     draw.alternative, draw.unseen = status.alternative, status.infected - len(model.listed)
@@ -128,6 +134,7 @@ def _write_draw(model: Model, guess: Guess, log: Log, number: int) -> None:
     if draw.snapshot:
         copy_rows(guess.histories, log.histories[progress.stored :], status.infected)
         progress.stored += status.infected
+    progress.drawn += 1
 
 # %% ../../nbs/sampler/15_sweep.ipynb #d7497fda
 DONE, CHAIN_FULL, LOG_FULL = range(3)
@@ -139,16 +146,15 @@ def run_sweeps(
 ) -> int:
     "Sweep until the log holds `until_draw` draws, or say what lacks room."
     progress = log.progress[0]
-    while progress.sweeps < until_draw * progress.sweeps_per_draw and not progress.stop:
+    while progress.drawn < until_draw and not progress.stop:
         room_needed = chain.guess.status[0].infected + most_attempts(model)
         if room_needed > len(chain.guess.histories):
             return CHAIN_FULL
         if progress.stored + room_needed > len(log.histories):
             return LOG_FULL
         gain = 1 / math.sqrt(4 + progress.sweeps - progress.tuning_since) if tune else 0.0
-        rounds = 2 if len(chain.guess.position) < 4 else 1  # with few unknowns, a round is cheap
-        _sweep(model, chain, gain, rounds if progress.sweeps else 50, rng)
+        _sweep(model, chain, gain, 1 if progress.sweeps else 50, rng)
         progress.sweeps += 1
         if progress.sweeps % progress.sweeps_per_draw == 0:
-            _write_draw(model, chain.guess, log, progress.sweeps // progress.sweeps_per_draw - 1)
+            _write_draw(model, chain.guess, log)
     return DONE
