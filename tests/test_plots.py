@@ -4,7 +4,9 @@ import io
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from datetime import date
+from functools import cache
 
 import matplotlib
 import numpy as np
@@ -21,6 +23,7 @@ from abakaliki.plots.heatmaps import exposure_shades, infector_shades
 from abakaliki.plots.onsets import day_bins, group_cases, main_grouping
 from abakaliki.plots.style import Chart, literal, png, symbol
 from abakaliki.plots.tree import tree_rows
+from abakaliki.results.learning import distribution_of
 
 STAGES = {"latent": {"mean": 4, "sd": 1.5}, "illness": {"mean": 4, "sd": 2}}
 RATE = {"gamma": {"mean": 0.2, "sd": 0.2}}
@@ -111,9 +114,14 @@ def untidy_fit():
     return short_fit(untidy())
 
 
+@cache
+def fit_of(make_study):
+    return short_fit(make_study())
+
+
 @pytest.mark.parametrize("make_study", [two_cases, untidy, large])
 def test_every_figure_draws_without_a_warning_or_a_side_effect(make_study):
-    fit, before = short_fit(make_study()), dict(matplotlib.rcParams.copy())
+    fit, before = fit_of(make_study), dict(matplotlib.rcParams.copy())
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         sizes = {name: len(png(chart)) for name, chart in every_figure(fit).items()}
@@ -121,6 +129,34 @@ def test_every_figure_draws_without_a_warning_or_a_side_effect(make_study):
     assert dict(matplotlib.rcParams.copy()) == before
     assert np.allclose(infector_shades(fit).sum(axis=1), 1)
     assert np.allclose(exposure_shades(fit)[1].sum(axis=1), 1, atol=0.011)
+
+
+def test_many_imported_cases_are_counted_by_an_outline():
+    study = ab.load_study()
+    cases = study.cases.assign(onset=np.arange(32.0) // 8, imported=np.arange(32) < 11)
+    (axes,) = ab.plots.epidemic_curve(replace(study, cases=cases)).axes
+    (outline,) = [patch for patch in axes.patches if patch.get_label() == "imported"]
+    assert np.nan_to_num(outline.get_data().values).tolist() == [8, 3, 0, 0]
+    assert not axes.lines
+
+
+def test_a_narrow_posterior_fills_its_panel_over_a_prior_that_can_be_seen():
+    fit = fit_of(large)
+    for axes, name in zip(ab.plots.prior_posterior(fit).axes, ["home", "town"], strict=True):
+        grid, height = axes.lines[0].get_data()
+        assert axes.get_xlim() == (grid[0], grid[-1])
+        x, y = axes.collections[0].get_paths()[0].vertices.T
+        assert 0.1 < y.max() / height.max() < 0.5
+        factor = float(axes.texts[0].get_text().split()[-1].replace(",", ""))
+        prior = distribution_of(fit.study.parameters[name])
+        assert np.allclose(y[y > 0], factor * prior.pdf(x[y > 0]))
+
+
+def test_the_chance_of_an_unlisted_infector_stays_on_its_scale():
+    fit = fit_of(large)
+    unlisted = ab.plots.infector_matrix(fit).axes[0]
+    assert unlisted.get_xlim() == (0, 1)
+    assert np.array_equal(unlisted.patches[0].get_data().values, infector_shades(fit)[:, 0])
 
 
 def test_names_and_dates_appear_as_typed(untidy_fit):

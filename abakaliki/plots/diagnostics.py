@@ -58,18 +58,35 @@ def traces(fit: Fit) -> Chart:
     return chart
 
 # %% ../../nbs/plots/10_diagnostics.ipynb #019d4a45
-def _draw_prior(axes: Axes, prior: Prior, first: float, last: float) -> Artist:
-    known, room = distribution_of(prior), 2 * (last - first)
-    first = np.clip(known.ppf(0.25), first - room, first)
-    last = np.clip(known.ppf(0.75), last, last + room)
+def _magnification(height: float, peak: float) -> float:
+    "A round factor that lifts a prior's `height` into view under a posterior's `peak`, or 1."
+    if not 1e-300 * peak < height < peak / 10:
+        return 1.0
+    return float(f"{peak / height / 4:.0e}")
+
+
+def _note(axes: Axes, text: str) -> None:
+    axes.text(1, 1, text, ha="right", va="top", transform=axes.transAxes)
+
+
+def _draw_prior(axes: Axes, prior: Prior, first: float, last: float, peak: float) -> Artist:
+    known, room = distribution_of(prior), (last - first) / 2
+    factor = _magnification(known.pdf(np.linspace(first, last, 400)[1:-1]).max(), peak)
+    if factor > 1:
+        _note(axes, f"prior \N{MULTIPLICATION SIGN} {factor:,g}")
+    else:
+        first = np.clip(known.ppf(0.25), first - room, first)
+        last = np.clip(known.ppf(0.75), last, last + room)
     grid = np.linspace(first, last, 400)[1:-1]
     axes.set_xlim(first, last)  # a margin would make the prior seem to end here
-    return axes.fill_between(grid, known.pdf(grid), color=GREY, alpha=0.6, linewidth=0)
+    return axes.fill_between(grid, factor * known.pdf(grid), color=GREY, alpha=0.6, linewidth=0)
 
 
 @theme()
 def prior_posterior(fit: Fit) -> Chart:
     """The prior and the posterior density of each estimated parameter, as a matplotlib figure.
+
+    A prior that would be too low to see is magnified, and its panel says by how much.
 
     >>> import abakaliki as ab
     >>> fit = ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000)
@@ -82,9 +99,9 @@ def prior_posterior(fit: Fit) -> Chart:
         grid, height = density(draws, *bounds_of(fit.study, name))
         key["posterior"] = axes.plot(grid, height, color=PALETTE[0])[0]
         if is_improper(prior):
-            axes.text(1, 1, "flat prior", ha="right", va="top", transform=axes.transAxes)
+            _note(axes, "flat prior")
         else:
-            key["prior"] = _draw_prior(axes, prior, grid[0], grid[-1])
+            key["prior"] = _draw_prior(axes, prior, grid[0], grid[-1], height.max())
         axes.set(ylim=(0, 1.25 * height.max() or 1), yticks=[], ylabel="Density")
         parameter_axis(axes.xaxis, fit.study, name)
     _key(chart, key)

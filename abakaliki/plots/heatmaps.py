@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..model.compiling import Floats, Ints
 from .onsets import day_bins
-from .style import OBSERVED, SHADES, Chart, day_axis, literal, theme
+from .style import OBSERVED, PALETTE, SHADES, Chart, day_axis, literal, theme
 from ..results.fit import Fit
 from ..results.simulate import check_fit
 from ..results.transmission import listed
@@ -65,6 +65,16 @@ def infector_shades(fit: Fit) -> Floats:
     return total / np.diff(edges)[:, None]
 
 
+def _draw_unlisted(axes: Axes, edges: Floats, chance: Floats, as_bars: bool) -> None:
+    if as_bars:
+        axes.stairs(chance, edges, orientation="horizontal", fill=True, color=PALETTE[0], lw=0)
+        axes.set(xlim=(0, 1), xticks=[0, 1], xlabel="Probability\nnot listed")
+        axes.spines[:].set_visible(True)
+    else:
+        _shade(axes, np.array([0.0, 1.0]), edges, chance[:, None], 1.0, "")
+        axes.set_xticks([0.5], ["not listed"], rotation=90, size=7)
+
+
 @theme()
 def infector_matrix(fit: Fit) -> Chart:
     """The probability that each case was infected by each other, as a matplotlib figure.
@@ -82,13 +92,14 @@ def infector_matrix(fit: Fit) -> Chart:
     longest_name = min(cases["case"].str.len().max(), 16) if len(cases) <= _MOST_NAMED else 0
     side += 0.06 * longest_name
     chart = Chart(side + 1.2, side)
-    unlisted, cases_panel = chart.subplots(1, 2, sharey=True, width_ratios=[1, min(len(cases), 30)])
-    top = 1.0 if len(cases) <= _MOST_NAMED else float(chance[:, 1:].max()) or 1.0
+    many = len(cases) > _MOST_NAMED
+    widths = [1, 10 if many else min(len(cases), 30)]
+    unlisted, cases_panel = chart.subplots(1, 2, sharey=True, width_ratios=widths)
+    top = (float(chance[:, 1:].max()) or 1.0) if many else 1.0
     block = edges[1] - edges[0]
     label = "Probability" if block == 1 else f"Probability, for a block of {block:g} infectors"
-    _shade(unlisted, np.array([0.0, 1.0]), edges, chance[:, :1], top, "")
+    _draw_unlisted(unlisted, edges, chance[:, 0], as_bars=many)
     _shade(cases_panel, edges, edges, chance[:, 1:], top, label)
-    unlisted.set_xticks([0.5], ["not listed"], rotation=90, size=7)
     _case_axis(unlisted.yaxis, cases, rank, "Case")
     _case_axis(cases_panel.xaxis, cases, rank, "Infector")
     cases_panel.tick_params(axis="y", length=0)

@@ -11,6 +11,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..model.compiling import Floats, Ints
@@ -63,13 +64,26 @@ def _shares_of_bins(earliest: Floats, latest: Floats, edges: Floats) -> Floats:
     before_edge = np.where(span > 0, np.clip(since / np.where(span > 0, span, 1), 0, 1), since > 0)
     return np.diff(before_edge, axis=1)
 
+
+_MOST_MARKED = 10
+
+
+def _mark_imported(axes: Axes, onsets: Floats, shares: Floats, edges: Floats) -> None:
+    if len(onsets) > _MOST_MARKED:
+        counts = shares.sum(axis=0)
+        outline = np.where(counts > 0, counts, np.nan)
+        axes.stairs(outline, edges, color="black", linewidth=1.2, zorder=5, label="imported")
+    elif len(onsets):
+        axes.plot(onsets, 0 * onsets, "k^", clip_on=False, zorder=5, label="imported")
+
 # %% ../../nbs/plots/01_onsets.ipynb #c3ab2c13
 @theme()
 def epidemic_curve(study: Study, *, by: str | None = None) -> Chart:
     """Cases by day of onset, stacked by the line list's column `by`, as a matplotlib figure.
 
     A case with a range of onsets is spread evenly over it. Cases with no known onset are counted
-    in a note above the plot, and imported cases are marked under their bars.
+    in a note above the plot. Imported cases are marked under their bars, or counted by an outline
+    if there are more than ten.
 
     >>> import abakaliki as ab
     >>> ab.plots.epidemic_curve(ab.load_study("abakaliki"), by="compound").savefig("curve.pdf")
@@ -93,15 +107,14 @@ def epidemic_curve(study: Study, *, by: str | None = None) -> Chart:
     if len(edges) < 110 and below.max() <= 15:  # few enough cases for each to be its own tile
         axes.vlines(edges, 0, below.max(), color="white", linewidth=0.6)
         axes.hlines(np.arange(1, below.max()), edges[0], edges[-1], color="white", linewidth=0.6)
-    imported = ((earliest + latest) / 2)[study.cases["imported"].to_numpy(bool)[placed]]
-    if len(imported):
-        axes.plot(imported, 0 * imported, "k^", clip_on=False, zorder=5, label="imported")
+    imported = study.cases["imported"].to_numpy(bool)[placed]
+    _mark_imported(axes, (earliest + latest)[imported] / 2, shares[imported], edges)
     note = _uncertainty_note(int(sum(latest - earliest > 1)), int(sum(~placed)))
     axes.set_title(note, loc="left", size="small")
     axes.set(ylabel="Cases a day" if width == 1 else f"Cases in {width:g} days", ylim=(0, None))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     day_axis(axes.xaxis, study.day_zero, "onset")
-    if by or len(imported):
+    if by or imported.any():
         chart.legend(title=literal(by or ""), loc="outside right upper")
     return chart
 
