@@ -3,11 +3,12 @@
 import doctest
 import inspect
 import json
+import re
 from pathlib import Path
 
 import pytest
 
-from tools.reference import public_entries
+from tools.reference import public_entries, reference_text
 
 
 @pytest.mark.parametrize("entry", public_entries(), ids=lambda entry: entry.name)
@@ -20,6 +21,12 @@ def test_the_example_runs(entry, tmp_path, monkeypatch):
         assert example.examples, f"{part.name} has no example"
         assert not runner.run(example, clear_globs=False).failed
         names = example.globs
+
+
+def test_signatures_show_types_as_they_were_written():
+    text = reference_text()
+    assert "    subsets: Mapping[str, ArrayLike] | None = None,\n" in text
+    assert not re.findall(r"\w+\._[a-z]\w*\.\w+", text), "a private module shows in a type"
 
 
 def public_calls():

@@ -114,6 +114,14 @@ def test_names_link_to_their_entries_but_not_inside_code_or_links():
     assert link_names(left_alone, page, targets) == left_alone
 
 
+def test_a_column_in_the_reference_is_not_linked_to_a_function_of_its_name():
+    targets, columns = link_targets(), "`secondary_cases` and `infectious_until`"
+    for page in (Path("reference/python.md"), Path("reference/saved_fit.ipynb")):
+        linked = link_names(f"{columns} of `load_fit`", page, targets)
+        assert linked == f"{columns} of [`load_fit`](python.md#load_fit)"
+    assert "(model/03_histories.ipynb)" in link_names(columns, Path("notation.md"), targets)
+
+
 @every_notebook
 def test_a_notebook_is_clean_and_small(page, tmp_path):
     copy = shutil.copy(NBS / page, tmp_path)

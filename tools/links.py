@@ -50,6 +50,10 @@ def link_targets() -> dict[str, str]:
 
 def link_names(markdown: str, page: Path, targets: dict[str, str]) -> str:
     "`markdown`, with each known name in backticks made a link from `page`."
+    reference = PAGE.relative_to(NBS)
+    if page.parent == reference.parent:
+        # These pages speak only of what is public, so any other name is a column or a setting.
+        targets = {name: to for name, to in targets.items() if to.startswith(reference.as_posix())}
 
     def link(span: re.Match[str]) -> str:
         target = targets.get(re.sub(r"\(.*\)$", "", span["code"] or ""))

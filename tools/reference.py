@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from numpy.typing import ArrayLike
+
 import abakaliki
 from abakaliki import plots
 from tools import NBS
@@ -70,7 +72,11 @@ def public_entries() -> list[Entry]:
 def _signature(entry: Entry) -> str:
     signature = inspect.signature(entry.thing)
     parameters = [p for p in signature.parameters.values() if p.name != "self"]
-    whole = re.sub(r"\b(?:[a-z_]+\.)+(?=[A-Z])", "", str(signature.replace(parameters=parameters)))
+    whole = str(signature.replace(parameters=parameters))
+    # Python spells an alias out, in one way inside another type and in another on its own.
+    for spelt_out in (str(ArrayLike), inspect.formatannotation(ArrayLike)):
+        whole = whole.replace(spelt_out, "ArrayLike")
+    whole = re.sub(r"\b(?:[a-z_]+\.)+(?=[A-Z])", "", whole)
     if len(entry.name + whole) <= 90:
         return entry.name + whole
     inside, _, returned = whole[1:].rpartition(") -> ")

@@ -68,10 +68,10 @@ def predictive_p_value(
 ) -> PValue:
     """The chi-squared posterior predictive p-value of the onsets, given the number of cases.
 
-    Each of `draws` posterior draws (M) gets `outbreaks` simulations (M1) with as many cases as the
-    data. The result has `p_value`, its Monte Carlo `error`, and the `discrepancies` behind it. A
-    value near 0 is evidence against the model. The time grows with the size of the outbreak, since
-    an exact size becomes rare: it suits studies of up to a few hundred cases.
+    Each of `draws` posterior draws gets `outbreaks` simulations with as many cases as the data.
+    The result has `p_value`, its Monte Carlo `error`, and the `discrepancies` behind it. A value
+    near 0 is evidence against the model. The time grows with the size of the outbreak, since an
+    exact size becomes rare: it suits studies of up to a few hundred cases.
 
     >>> import abakaliki as ab
     >>> fit = ab.fit(ab.load_study(), seed=1, draws=1000)
