@@ -19,7 +19,7 @@ from .densities import bounds_of, density
 from .style import PALETTE, REFERENCE, Chart, day_axis, symbol, theme
 from ..results.fit import Fit
 from ..results.simulate import check_fit
-from ..results.wording import is_day
+from ..study.describing import is_day
 from ..study.description import InputError, Prior, Study
 
 # %% ../../nbs/plots/03_posterior.ipynb #e865608b
