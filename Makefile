@@ -19,7 +19,7 @@ verify: $(VENV)/.installed
 	$(BIN)/python -c "from abakaliki.evidence.verify import main; main()" --out nbs/evidence $(VERIFY)
 	$(BIN)/python -m tools.rerun nbs/evidence/exactness.ipynb
 
-# About ten minutes, on an otherwise idle machine.
+# About a quarter of an hour, on an otherwise idle machine.
 bench: kernels
 	$(BIN)/python -c "from abakaliki.evidence.benchmark import run_benchmark; run_benchmark('nbs/evidence/speed.json')"
 	$(BIN)/python -m tools.rerun nbs/evidence/speed.ipynb nbs/index.ipynb

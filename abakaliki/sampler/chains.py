@@ -108,34 +108,32 @@ class Runner:
                 longer = np.concatenate([self.log.histories] * 2).view(np.recarray)
                 self.log = self.log._replace(histories=longer)
 
-    def _learn(self, positions: Floats, fewest: int) -> None:
-        "Measure where the posterior lies, and how slowly the chain moves through it."
-        most, progress, unknowns = (
-            self.thinning[1],
-            self.log.progress[0],
-            self.chain.tuning.unknowns,
-        )
-        unknowns.centre, unknowns.spread = _centre_and_spread(positions)
-        if fewest < most and len(positions) >= 50:
-            sweeps = progress.sweeps_per_draw * _draws_per_effective_draw(positions)
-            progress.sweeps_per_draw = min(max(int(sweeps / 4), fewest), most)
+# %% ../../nbs/sampler/21_chains.ipynb #827b12af
+def _learn(runner: Runner, positions: Floats, fewest: int) -> None:
+    "Measure where the posterior lies, and how slowly the chain moves through it."
+    most, progress = runner.thinning[1], runner.log.progress[0]
+    unknowns = runner.chain.tuning.unknowns
+    unknowns.centre, unknowns.spread = _centre_and_spread(positions)
+    if fewest < most and len(positions) >= 50:
+        sweeps = progress.sweeps_per_draw * _draws_per_effective_draw(positions)
+        progress.sweeps_per_draw = min(max(int(sweeps / 4), fewest), most)
 
-    def run(self) -> None:
-        start, progress, tuning = 0, self.log.progress[0], self.chain.tuning
-        for end in (self.warmup // 8, self.warmup // 3, 3 * self.warmup // 4):
-            self.advance(end, tune=True)
-            settled, start = (start + end) // 2, end
-            if _has_moved(positions := self.log.positions[settled:end]):
-                tuning.directions[:], progress.tuning_since = (
-                    _directions(positions),
-                    progress.sweeps,
-                )
-                self._learn(positions, int(progress.sweeps_per_draw))
-        self.advance(self.warmup, tune=True)
-        if _has_moved(positions := self.log.positions[settled : self.warmup]):
-            self._learn(positions, self.thinning[0])
-        self.warmup_sweeps = int(progress.sweeps)
-        self.advance(len(self.log.draws), tune=False)
+
+def _run_chain(runner: Runner) -> None:
+    "Warm up, and then fill the log."
+    start, warmup, progress = 0, runner.warmup, runner.log.progress[0]
+    for end in (warmup // 8, warmup // 3, 3 * warmup // 4):
+        runner.advance(end, tune=True)
+        settled, start = (start + end) // 2, end
+        if _has_moved(positions := runner.log.positions[settled:end]):
+            runner.chain.tuning.directions[:] = _directions(positions)
+            progress.tuning_since = progress.sweeps
+            _learn(runner, positions, int(progress.sweeps_per_draw))
+    runner.advance(warmup, tune=True)
+    if _has_moved(positions := runner.log.positions[settled:warmup]):
+        _learn(runner, positions, runner.thinning[0])
+    runner.warmup_sweeps = int(progress.sweeps)
+    runner.advance(len(runner.log.draws), tune=False)
 
 # %% ../../nbs/sampler/21_chains.ipynb #4552c1d2
 def _run_all(
@@ -145,7 +143,7 @@ def _run_all(
     total = sum(len(log.draws) for log in logs)
     with ThreadPoolExecutor(workers) as pool:
         try:
-            pending = {pool.submit(runner.run) for runner in runners}
+            pending = {pool.submit(_run_chain, runner) for runner in runners}
             while pending:
                 finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
                 for future in finished:

@@ -75,8 +75,11 @@ def _pay_for(change: float, guess: Guess, given: Given, tuning: Tuning) -> tuple
     "The factor for the rates after a change in E, and the transmission's share of log A."
     old_prior, rates = log_scaled_prior(guess.priors, tuning.unknowns, guess.values, 1.0)
     dose = given.total_dose[0]
-    if rates == 0 or not min(dose, dose + change) > 1e-6:
+    if rates == 0:
         return 1.0, -change
+    # A dose lost in rounding error cannot be restored. No move may cross that line one way only.
+    if dose <= 1e-6 or dose + change <= 0:
+        return 1.0, -change if max(dose, dose + change) <= 1e-6 else -math.inf
     kappa, infections = dose / (dose + change), 0
     for j in range(guess.status[0].infected):
         infections += guess.histories[j].infector != NOBODY

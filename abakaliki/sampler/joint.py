@@ -142,21 +142,21 @@ def _redraw(model: Model, trial: Guess, j: int, reach: float, rng: np.random.Gen
 def update_index(
     model: Model, guess: Guess, trial: Guess, by_onset: Ints, rng: np.random.Generator
 ) -> None:
-    "Try another index, and leaps for unknown onsets; `by_onset` lists those first, then the rest."
+    "Try another index, and far shifts of unknown onsets; `by_onset` lists those cases first."
     listed, unknown = model.listed, 0
     while listed[by_onset[unknown]].earliest == -math.inf:
         unknown += 1
-    for leap in range(0 if model.has_index and len(listed) > 1 else 1, 1 + min(2 * unknown, 4)):
+    for attempt in range(0 if model.has_index and len(listed) > 1 else 1, 1 + min(2 * unknown, 4)):
         index = guess.tally.totals[0].index_case
         copy_unknowns(guess, trial)
         set_values(trial.priors, trial.position, trial.values)
-        if leap == 0 and rng.random() < 0.5:
+        if attempt == 0 and rng.random() < 0.5:
             log_ratio = _swap_first_two(model, trial, index, rng)
         else:
             rank, reach = int((len(listed) + 1) ** (rng.random() ** 2)) - 1, 0.0
-            if leap:
+            if attempt > 0:
                 span = listed[by_onset[-1]].earliest - listed[by_onset[unknown]].earliest
                 rank, reach = pick(unknown, rng), span + 2 * time_scale(model, guess.values)
             log_ratio = _redraw(model, trial, by_onset[rank], reach, rng)
-        if accept(log_ratio, rng) and (leap > 0 or find_index(model, trial.histories) != index):
+        if accept(log_ratio, rng) and (attempt > 0 or find_index(model, trial.histories) != index):
             _judge(model, guess, trial, 0.0, rng)

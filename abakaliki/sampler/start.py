@@ -37,19 +37,14 @@ def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> fl
         centre, sd = 0.0, math.inf
     wanted = centre
     if low < typical < high and math.isfinite(low) and not is_day:
-        room_above = high - typical if math.isfinite(high) else 1
-        wanted = math.log((typical - low) / room_above)
+        wanted = position_of(prior, typical)
     if prior.slot == roles.import_start:
         # An early start to the imports can explain everything that a later one can.
         return float(centre - 10 * min(sd, 1))
-    if prior.slot == roles.isolation_start and model.horizon < math.inf:
-        # Every day after the last onset fits alike, and a chain can be slow to leave that plateau.
-        midway = np.median(model.listed.latest)
-        wanted = (
-            min(wanted, position_of(prior, midway) - 0.5)
-            if -math.inf < low < midway < high
-            else wanted
-        )
+    midway = np.median(model.listed.latest) if model.horizon < math.inf else math.nan
+    if prior.slot == roles.isolation_start and -math.inf < low < midway < high:
+        # Every day after observation stops fits alike, and a chain is slow to leave that plateau.
+        wanted = min(wanted, position_of(prior, midway) - 0.5)
     noise = min(sd, 1) * rng.uniform(-1, 1)
     return float(np.clip(wanted, centre - 2 * sd, centre + 2 * sd) + noise)
 
