@@ -11,6 +11,7 @@ import pytest
 from tools.reference import public_entries, reference_text
 
 
+@pytest.mark.filterwarnings("error:The fit has not converged")
 @pytest.mark.parametrize("entry", public_entries(), ids=lambda entry: entry.name)
 def test_the_example_runs(entry, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -59,7 +59,8 @@ class Forecast:
     Summaries have the columns `mean`, `median`, `q2.5`, `q25`, `q75` and `q97.5`.
 
     >>> import abakaliki as ab
-    >>> fit = ab.fit(ab.study_as_of(ab.load_study("abakaliki-classic"), 30), seed=1)
+    >>> so_far = ab.study_as_of(ab.load_study("abakaliki-classic"), 30)
+    >>> fit = ab.fit(so_far, seed=1, draws=15_000)
     >>> forecast = ab.forecast(fit, days=3, seed=1)
     """
 
@@ -182,7 +183,8 @@ def forecast(
     only those who have not been isolated yet. The same `seed` gives the same forecast.
 
     >>> import abakaliki as ab
-    >>> fit = ab.fit(ab.study_as_of(ab.load_study("abakaliki-classic"), 30), seed=1)
+    >>> so_far = ab.study_as_of(ab.load_study("abakaliki-classic"), 30)
+    >>> fit = ab.fit(so_far, seed=1, draws=15_000)
     >>> ab.forecast(fit, days=14, seed=1).summary().index[-1]
     'cases in the next 14 days'
     """
