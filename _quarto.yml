@@ -41,6 +41,9 @@ website:
       - section: The sampler
         contents:
           - auto: sampler/*
+      - section: What a fit says
+        contents:
+          - auto: analysis/*
       - section: Simulation and forecasts
         contents:
           - auto: simulation/*

@@ -23,6 +23,7 @@ LAYERS = [
     {"study"},
     {"model"},
     {"sampler", "simulation"},
+    {"analysis"},
     {"results"},
     {"plots"},
     {"cli", "scenarios", "report", "evidence"},

@@ -13,12 +13,12 @@ from matplotlib.axis import Axis
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis.transmission import listed
 from ..model.compiling import Floats, Ints
 from .onsets import day_bins
 from .style import OBSERVED, PALETTE, SHADES, Chart, day_axis, literal, theme
 from ..results.fit import Fit
 from ..results.simulate import check_fit
-from ..results.transmission import listed
 
 # %% ../../nbs/plots/05_heatmaps.ipynb #57c8a3c7
 _MOST_ROWS, _MOST_NAMED = 150, 50

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from ..analysis.reproduction import value_in
 from ..model.histories import horizon_of
 from ..plots.forecasts import forecast_fan
 from ..plots.predictive import cumulative_curves, predictive_histogram
@@ -20,7 +21,6 @@ from ..results.convergence import describe
 from ..results.fit import Fit
 from ..results.forecast import forecast
 from ..results.predictive import predictive_p_value
-from ..results.reproduction import value_in
 from ..results.simulate import simulate
 from ..results.wording import number
 from ..study.describing import counted

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from ..analysis.transmission import distinct_label, listed
 from ..model.histories import onset_windows
 from ..plots.heatmaps import exposure_heatmap, infector_matrix
 from ..plots.onsets import main_grouping
@@ -19,7 +20,6 @@ from .estimates import estimate, percent, when, whole
 from .page import Block, figure, paragraph, table
 from ..results.convergence import describe
 from ..results.fit import Fit
-from ..results.transmission import distinct_label, listed
 from ..results.wording import nearest_dates
 from ..study.describing import counted
 

@@ -20,19 +20,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model.compiling import Floats
-from .convergence import ConvergenceWarning, describe, doubts, summarise
-from .folder import as_path, is_intact, new_fit, read_record
-from .progress import progress_bar
-from .reproduction import basic_numbers, by_layer
-from .saving import HISTORIES, POSTERIOR, read_draws, write_draws
-from abakaliki.results.transmission import (
+from ..analysis.reproduction import basic_numbers, by_layer
+from abakaliki.analysis.transmission import (
     case_table,
     distinct_label,
     generation_sizes,
     infector_table,
     layer_shares,
 )
+from ..model.compiling import Floats
+from .convergence import ConvergenceWarning, describe, doubts, summarise
+from .folder import as_path, is_intact, new_fit, read_record
+from .progress import progress_bar
+from .saving import HISTORIES, POSTERIOR, read_draws, write_draws
 from .versions import software_versions
 from .wording import nearest_dates, plain_table, readable_summary
 from ..sampler.draws import Draws

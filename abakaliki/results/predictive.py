@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..analysis.transmission import listed
 from ..model.compiling import Floats, Ints, announcing_compilation
 from ..model.histories import horizon_of, onset_windows
 from .fit import Fit, whole_number
@@ -22,7 +23,6 @@ from abakaliki.results.simulate import (
     spread_over,
     values_at,
 )
-from .transmission import listed
 from ..simulation.simulator import Simulator
 from ..study.description import InputError
 

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
+from ..analysis.reproduction import basic_numbers
 from ..model.compiling import Floats
 from .approximation import Approximation, log_likelihood
-from .reproduction import basic_numbers
 from ..study.description import InputError, Prior, Study
 from ..study.parameters import support
 
