@@ -118,6 +118,7 @@ class Study(Assumptions):
     Get one from `load_study` or `build_study`, and change it with `change_study`: those check it.
     `cases` and `census` are DataFrames, in which days are numbers counted from `day_zero`.
     `print(study)` says what was understood, and a notebook shows the same as a table.
+    `doubts` holds, in full, the messages that were raised as `StudyWarning` when it was read.
 
     >>> from abakaliki import load_study
     >>> study = load_study("abakaliki")
@@ -131,6 +132,7 @@ class Study(Assumptions):
     observed_until: float | None = None
     whole_day_onsets: bool = False
     day_zero: date | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def cell_columns(self) -> list[str]:
