@@ -68,6 +68,8 @@ def _fit(command: argparse.ArgumentParser) -> None:
 
 def _report(command: argparse.ArgumentParser) -> None:
     command.add_argument("folder", type=_path, metavar="DIR", help=_FIT)
+    meaning = "the column of the line list that groups the cases (default: one that the model uses)"
+    command.add_argument("--by", metavar="COLUMN", help=meaning)
 
 
 def _simulate(command: argparse.ArgumentParser) -> None:

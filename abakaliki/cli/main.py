@@ -48,8 +48,8 @@ def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> N
         _say(f"Warning: {doubt}")
 
 
-def _report(folder: str) -> None:
-    print(ab.write_report(folder))
+def _report(folder: str, **options: Any) -> None:
+    print(ab.write_report(folder, **options))
 
 # %% ../../nbs/cli/01_main.ipynb #9c7b75f1
 def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import nbformat
 
+from ..plots.onsets import group_cases
 from .page import page
 from ..results.fit import load_fit
 from ..results.folder import as_path, attach, check_attachable, check_destination
@@ -22,9 +23,9 @@ from ..study.files import replacing_file
 PAGE, NOTEBOOK = "report.html", "report.ipynb"
 
 
-def _executed(folder: Path) -> nbformat.NotebookNode:
+def _executed(folder: Path, by: str | None) -> nbformat.NotebookNode:
     try:
-        notebook = execute_template("report", {"folder": "."}, folder=folder)
+        notebook = execute_template("report", {"folder": ".", "by": by}, folder=folder)
     except NotebookFailed as failure:
         if failure.kind == InputError.__name__:
             raise InputError(str(failure)) from None
@@ -36,11 +37,11 @@ def _executed(folder: Path) -> nbformat.NotebookNode:
     return notebook
 
 
-def write_report(folder: str | os.PathLike[str]) -> Path:
+def write_report(folder: str | os.PathLike[str], *, by: str | None = None) -> Path:
     """Write `report.html` and `report.ipynb` in the folder of a saved fit; give the former's path.
 
     The page is one file that needs no network. An earlier report is replaced, unless it has been
-    edited.
+    edited. `by` names the column of the line list that groups the cases in figures and tables.
 
     >>> import abakaliki as ab
     >>> ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000).save("results")
@@ -48,11 +49,13 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     'report.html'
     """
     place = as_path(folder)
-    title = load_fit(place).study.title or "Outbreak report"
+    study = load_fit(place).study
+    group_cases(study, by)  # refuses a column that the line list lacks
+    title = study.title or "Outbreak report"
     check_destination(place)
     for name in (NOTEBOOK, PAGE):
         check_attachable(place, name)
-    notebook = _executed(place)
+    notebook = _executed(place, by)
     written = nbformat.writes(notebook)  # type: ignore[no-untyped-call]
     for name, text in ((NOTEBOOK, written), (PAGE, page(notebook, title))):
         with replacing_file(place / name) as draft:
