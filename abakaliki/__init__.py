@@ -23,6 +23,7 @@ _HOME_OF = {
     "fit": "results.fit",
     "Fit": "results.fit",
     "load_fit": "results.fit",
+    "assess": "results.fit",
     "check_study": "results.checking",
     "write_report": "report.writing",
     "run_scenarios": "scenarios.running",

@@ -136,9 +136,10 @@ def test_an_improper_posterior_is_reported_as_such():
 
 
 def test_a_stuck_or_overflowing_chain_is_not_taken_for_a_constant():
-    flat = {"x": Prior("uniform", 0, np.inf)}
-    assert "never moved" in doubts(summarise({"x": np.ones((4, 999))}), flat, 999)[0]
-    assert "drifted off" in doubts(summarise({"x": np.full((4, 999), np.inf)}), flat, 999)[0]
+    study = replace(ab.load_study(), parameters={"x": Prior("uniform", 0, np.inf)})
+    for value, words in ((1.0, "never moved"), (np.inf, "drifted off")):
+        draws = {"x": np.full((4, 999), value)}
+        assert words in doubts(study, summarise(draws), draws)[0]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ..analysis.reproduction import value_in
+from ..analysis.pairs import value_in
 from ..model.histories import horizon_of
 from ..plots.forecasts import forecast_fan
 from ..plots.predictive import cumulative_curves, predictive_histogram

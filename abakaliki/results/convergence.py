@@ -7,13 +7,16 @@ __all__ = ['LARGEST_R_HAT', 'SMALLEST_ESS', 'DIAGNOSTICS', 'describe', 'summaris
 
 # %% ../../nbs/results/01_convergence.ipynb #a58aec94
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..model.compiling import Floats
-from ..study.description import Prior
+from .wording import day, number
+from ..study.describing import counted, is_day
+from ..study.description import Prior, Study
 from ..study.parameters import is_improper
 
 # %% ../../nbs/results/01_convergence.ipynb #ae358c90
@@ -68,6 +71,55 @@ def _shortfall(row: pd.Series, sampled: bool) -> str:
     return ", ".join(faults)
 
 # %% ../../nbs/results/01_convergence.ipynb #0264e3f5
+_SHORT_RUN, _LONGEST_ADVISED = 500, 50_000
+
+
+def _answers(draws: Floats, show: Callable[[float], str]) -> str:
+    "Where the chains sit, in words, if they are apart."
+    low, high = np.quantile(draws, [0.25, 0.75], axis=1)
+    groups: list[list[int]] = []
+    for chain in np.argsort(low):
+        if not groups or low[chain] > high[groups[-1]].min():
+            groups.append([])
+        groups[-1].append(chain)
+    places = [
+        f"{counted(len(group), 'chain')} at about {{}} ({{}} to {{}})".format(
+            *map(show, np.quantile(draws[group], [0.5, 0.25, 0.75]))
+        )
+        for group in groups
+    ]
+    return " and ".join(places) if len(groups) > 1 else ""
+
+
+def _chains_apart(study: Study, quantities: Mapping[str, Floats]) -> list[str]:
+    answers = {
+        name: _answers(draws, partial(day, study=study) if is_day(name, study) else number)
+        for name, draws in quantities.items()
+        if isinstance(study.parameters.get(name), Prior) and draws.shape[1] >= _SHORT_RUN
+    }
+    return [f"For {name}: {places}." for name, places in answers.items() if places]
+
+# %% ../../nbs/results/01_convergence.ipynb #decee8dc
+def _remedy(study: Study, summary: pd.DataFrame, quantities: Mapping[str, Floats]) -> str:
+    draws = next(iter(quantities.values())).shape[1]
+    worst = np.nanmin([SMALLEST_ESS, *summary["ess_bulk"], *summary["ess_tail"]])
+    enough = 1000 * math.ceil(draws * 2 * SMALLEST_ESS / worst / 1000)
+    if draws < _SHORT_RUN or enough <= _LONGEST_ADVISED or worst > SMALLEST_ESS / 2:
+        enough = min(enough, 5000) if draws < _SHORT_RUN else enough
+        return f"The run was too short: try --draws {enough} (in Python, draws={enough})."
+    unknowns = [name for name in quantities if isinstance(study.parameters.get(name), Prior)]
+    if not unknowns:
+        return "The chains move too slowly for more draws to be a practical cure."
+    slowest = summary["ess_bulk"][unknowns].fillna(0).idxmin()
+    ranks = pd.DataFrame({name: quantities[name].ravel() for name in unknowns}).rank()
+    tied = ranks.corr()[slowest].drop(slowest).abs().loc[lambda r: r > 0.8]
+    cause = f", because the data barely tell it apart from {tied.idxmax()}" if len(tied) else ""
+    return (
+        f"{slowest} moves too slowly for more draws to be a practical cure{cause}. Give it a "
+        "narrower prior, or fix it at a few plausible values with `abakaliki scenarios`."
+    )
+
+# %% ../../nbs/results/01_convergence.ipynb #7bb4e8b4
 class ConvergenceWarning(UserWarning):
     """A fit's draws cannot be relied on yet; the message says why, and what to do.
 
@@ -78,9 +130,9 @@ class ConvergenceWarning(UserWarning):
     """
 
 
-def doubts(summary: pd.DataFrame, settings: Mapping[str, float | Prior], draws: int) -> list[str]:
-    "The reasons not to rely on a run of `draws` a chain, each with its remedy."
-    rows = dict(summary.iterrows())
+def doubts(study: Study, summary: pd.DataFrame, quantities: Mapping[str, Floats]) -> list[str]:
+    "The reasons not to rely on the draws that `summary` describes, each with its remedy."
+    rows, settings = dict(summary.iterrows()), study.parameters
     drifted = [n for n, row in rows.items() if is_improper(settings.get(n)) and _has_drifted(row)]
     if drifted:
         return [
@@ -93,12 +145,17 @@ def doubts(summary: pd.DataFrame, settings: Mapping[str, float | Prior], draws: 
     named = [f"{name} ({fault})" for name, fault in faults.items() if fault]
     if not named:
         return []
-    worst = np.nanmin([SMALLEST_ESS, *summary["ess_bulk"], *summary["ess_tail"]])
-    enough = 1000 * math.ceil(draws * min(2 * SMALLEST_ESS / worst, 100) / 1000)
     flat = " or ".join(n for n, fault in faults.items() if fault and is_improper(settings.get(n)))
-    slow_drift = f" If that fails, {flat} may be drifting off: give it a proper prior."
+    slow_drift = f" If that fails, {flat} may be drifting off: give it a proper prior." * bool(flat)
+    if apart := _chains_apart(study, quantities):
+        return [
+            f"The fit has not converged: its chains sit at different answers. {' '.join(apart)} "
+            "Each range holds half of those chains' draws. The estimates blend them, and more "
+            "draws are unlikely to help. Rule answers out with a narrower prior if you can, or "
+            f"fit each with `abakaliki scenarios` and report them all.{slow_drift}"
+        ]
     return [
         f"The fit has not converged, so do not rely on it yet: {'; '.join(named)}. R-hat should "
-        f"be at most {LARGEST_R_HAT}, with at least {SMALLEST_ESS} effective draws. Fit again with "
-        f"more draws: try --draws {enough} (in Python, draws={enough}).{slow_drift if flat else ''}"
+        f"be at most {LARGEST_R_HAT}, with at least {SMALLEST_ESS} effective draws. "
+        f"{_remedy(study, summary, quantities)}{slow_drift}"
     ]

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from ..analysis.reproduction import basic_numbers
+from ..analysis.pairs import count_pairs
+from ..analysis.reproduction import basic_numbers, daily_contacts
 from ..model.compiling import Floats
 from .approximation import Approximation, log_likelihood
 from ..study.description import InputError, Prior, Study
@@ -100,10 +101,13 @@ def profile_interval(
 # %% ../../nbs/results/31_profiles.ipynb #75562f06
 def quantity_called(study: Study, name: str) -> Quantity:
     "The function that gives a parameter, R0 or RF from the unknown parameters."
+    pairs = count_pairs(study)
 
     def quantity(point: Mapping[str, float]) -> float:
         values = {key: np.asarray(point.get(key, fixed)) for key, fixed in study.parameters.items()}
-        return float(values[name] if name in values else basic_numbers(study, values)[name])
+        if name in values:
+            return float(values[name])
+        return float(basic_numbers(study, values, daily_contacts(pairs, values))[name])
 
     return quantity
 
