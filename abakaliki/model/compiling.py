@@ -9,10 +9,13 @@ __all__ = ['Floats', 'Ints', 'Bools', 'Positions', 'Records', 'Record', 'Functio
 # %% ../../nbs/model/00_compiling.ipynb #f47b779a
 import hashlib
 import os
+import pickle
 import re
 import sys
+import tempfile
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -20,7 +23,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event, serialize
 from numpy.typing import NDArray
 
 # %% ../../nbs/model/00_compiling.ipynb #aa26c2da
@@ -36,27 +39,68 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def cache_folder() -> Path:
-    "Where the kernels of exactly these sources are kept."
+def cache_folder() -> Path | None:
+    "Where the kernels of exactly these sources are kept; nowhere, if no place can be written to."
     package = Path(str(files("abakaliki")))
     digest = hashlib.sha256()
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
         if path.parent.name == "model" or re.search(rb"@(inline_)?kernel", source):
             digest.update(source)
-    user_cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(numba.config.CACHE_DIR or user_cache) / "abakaliki" / digest.hexdigest()[:16]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    for place in filter(None, (numba.config.CACHE_DIR, user_cache, package / "__pycache__")):
+        with suppress(OSError, RuntimeError):  # the latter if the user has no home
+            folder = Path(place).expanduser().absolute() / "abakaliki" / digest.hexdigest()[:16]
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+# %% ../../nbs/model/00_compiling.ipynb #db4cfded
+class _Checksummed(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    def reduce(self, compiled: object) -> tuple[int, bytes]:
+        content = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(content), content
+
+    def rebuild(self, context: object, stored: tuple[int, bytes]) -> object:
+        checksum, content = stored
+        intact = zlib.crc32(content) == checksum
+        return super().rebuild(context, pickle.loads(content)) if intact else None
+
+
+class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
+            super().save_overload(signature, compiled)
+
+
+def _cache_for(function: Callable[..., Any]) -> object:
+    if folder := cache_folder():
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            with suppress(RuntimeError):  # numba found no folder at all
+                found = _ForgivingCache(function)
+                if Path(found.cache_path).is_relative_to(folder):
+                    return found
+        finally:
+            numba.config.CACHE_DIR = usual
+    return caching.NullCache()
 
 # %% ../../nbs/model/00_compiling.ipynb #7362aa18
 def _compile(function: Function, **options: bool) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
     if function.__module__.startswith("abakaliki.") and not numba.config.DISABLE_JIT:
-        folder, usual = str(cache_folder()), numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = folder
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
+        compiled._cache = _cache_for(function)
     return cast(Function, compiled)
 
 
@@ -70,13 +114,20 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, no_cfunc_wrapper=True, forceinline=True)
 
 # %% ../../nbs/model/00_compiling.ipynb #1a2d0843
+_ONCE = "Compiling for this machine: about a minute, once."
+_EACH_TIME = (
+    "Compiling for this machine: about a minute, each time, as no cache folder can be written to. "
+    "Set NUMBA_CACHE_DIR to a folder of your own."
+)
+
+
 class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, _: object) -> None:
         if not self.announced:
             self.announced = True
-            print("Compiling for this machine: about a minute, once.", file=sys.stderr, flush=True)
+            print(_ONCE if cache_folder() else _EACH_TIME, file=sys.stderr, flush=True)
 
     def on_end(self, _: object) -> None:
         pass

@@ -122,8 +122,8 @@ def compile_once() -> None:
 
     with ExitStack() as held:
         with suppress(OSError, NotImplementedError):  # with no lock we only risk repeating work
-            cache_folder().mkdir(parents=True, exist_ok=True)
-            held.enter_context(FileLock(cache_folder() / "compiling.lock"))
+            if folder := cache_folder():
+                held.enter_context(FileLock(folder / "compiling.lock"))
         study = load_study(bundled_studies()["abakaliki"])
         Fit(study, sample(study, seed=0, chains=1, draws=10, workers=1, warmup=10), 0).cases()
 
