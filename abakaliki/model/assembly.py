@@ -38,10 +38,10 @@ class Model(NamedTuple):
 
 def _group_cells(network: Network) -> tuple[Ints, Ints]:
     "One cell from each group, and the group of each cell."
-    cells, links = network.cells[:-1], network.links.tolist()
-    found: dict[tuple[int, ...], int] = {}
+    cells, links = network.cells[:-1], network.links
+    found: dict[tuple[int, bool, bytes], int] = {}
     group = [
-        found.setdefault((susceptibility, vaccinated, *links[first:end]), len(found))
+        found.setdefault((susceptibility, vaccinated, links[first:end].tobytes()), len(found))
         for first, end, _, susceptibility, vaccinated in cells.tolist()
     ]
     return np.unique(group, return_index=True)[1], np.array(group)

@@ -64,7 +64,7 @@ def _pools_in(layer: Layer, people: pd.DataFrame) -> tuple[Ints, Bools]:
     within = list(layer.within)
     pooled = belongs & (people[within] != "").all(axis=1).to_numpy(bool)
     pool = np.full(len(people), NO_POOL)
-    pool[pooled] = people[pooled].groupby(within, sort=False).ngroup() if within else 0
+    pool[pooled] = people.loc[pooled, within].groupby(within, sort=False).ngroup() if within else 0
     return pool, ~belongs & layer.others_meet_everyone
 
 # %% ../../nbs/model/02_mixing.ipynb #28a75ae5
@@ -94,15 +94,17 @@ def count_population(slots: Slots) -> Population:
     study = slots.study
     cells = cell_table(study)
     phases = _before_and_after(cells)
-    pools, outsiders = zip(*(_pools_in(layer, phases) for layer in study.layers), strict=True)
     shape = (2, len(cells), len(study.layers))
+    pool, outsider = np.empty(shape, np.int64), np.empty(shape, bool)
+    for k, layer in enumerate(study.layers):
+        pool[..., k], outsider[..., k] = (part.reshape(2, -1) for part in _pools_in(layer, phases))
     vaccinated = cells[study.vaccine.column] == "yes" if study.vaccine else np.zeros(len(cells))
     return Population(
         people=_head_counts(study, cells),
         vaccinated=np.array(vaccinated, bool),
         moved_on=np.array(cells["moved_on"].fillna(-math.inf), float),
-        pool=np.stack(pools, axis=1).reshape(shape),
-        outsider=np.stack(outsiders, axis=1).reshape(shape),
+        pool=pool,
+        outsider=outsider,
         susceptibility=_multiplier_slots(study.susceptibility, cells, slots),
         infectivity=_multiplier_slots(study.infectivity, cells, slots),
         case_cell=_cell_of_each(study.cases, cells),

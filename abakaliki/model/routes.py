@@ -25,7 +25,7 @@ def _stays(population: Population, layer: int) -> pd.DataFrame:
     "Who sends and who receives in each pool of `layer`, and when."
     pool = np.where(population.outsider[:, :, layer], _EVERYONE, population.pool[:, :, layer])
     moved = np.where(pool[BEFORE] != pool[AFTER], population.moved_on, -math.inf)
-    cells = pd.DataFrame({"cell": np.arange(len(moved)), "layer": layer, "sends": True})
+    cells = pd.DataFrame({"cell": np.arange(len(moved)), "sends": True})
     before = cells.assign(pool=pool[BEFORE], since=-math.inf, until=moved)
     after = cells.assign(pool=pool[AFTER], since=moved, until=math.inf)
     stays = pd.concat([before, after])
@@ -39,12 +39,11 @@ def _stays(population: Population, layer: int) -> pd.DataFrame:
 
 def _cut_at_moves(stays: pd.DataFrame, horizon: float) -> pd.DataFrame:
     "Split each stay into the periods in which its pool does not change, and number those."
-    pool = ["layer", "pool"]
-    days = pd.concat([stays[pool].assign(start=stays[edge]) for edge in ("since", "until")])
-    periods = days.drop_duplicates().sort_values([*pool, "start"])
-    periods["stop"] = periods.groupby(pool)["start"].shift(-1).clip(upper=horizon)
+    days = pd.concat([stays[["pool"]].assign(start=stays[edge]) for edge in ("since", "until")])
+    periods = days.drop_duplicates().sort_values(["pool", "start"])
+    periods["stop"] = periods.groupby("pool")["start"].shift(-1).clip(upper=horizon)
     periods = periods[periods["start"] < periods["stop"]]
-    cut = stays.merge(periods.assign(period=np.arange(len(periods))), on=pool)
+    cut = stays.merge(periods.assign(period=np.arange(len(periods))), on="pool")
     return cut[(cut["since"] <= cut["start"]) & (cut["start"] < cut["until"])]
 
 # %% ../../nbs/model/05_routes.ipynb #195fd8a3
@@ -70,57 +69,73 @@ def _distinct_rows(table: Ints) -> tuple[Ints, Ints]:
     return rows, which.ravel()
 
 
-def _find_routes(population: Population, horizon: float) -> tuple[pd.DataFrame, ...]:
+def _routes_in(population: Population, layer: int, horizon: float) -> tuple[pd.DataFrame, ...]:
     "The routes, with their size in each alternative; who receives from each; who sends in each."
-    layers = range(population.pool.shape[2])
-    cut = _cut_at_moves(pd.concat([_stays(population, layer) for layer in layers]), horizon)
+    stays = _stays(population, layer)
+    stays["sends"] &= stays["cell"].isin(population.case_cell) | (horizon < math.inf)
+    cut = _cut_at_moves(stays[stays["pool"].isin(stays.loc[stays["sends"], "pool"])], horizon)
     receivers, senders = cut[cut["receives"]], cut[cut["sends"]]
-    if horizon == math.inf:
-        senders = senders[senders["cell"].isin(population.case_cell)]
-    senders = senders.assign(strength=_distinct_rows(population.infectivity)[1][senders["cell"]])
+    senders = senders.assign(strength=_distinct_rows(population.infectivity[senders["cell"]])[1])
     routes = senders.drop_duplicates(["period", "strength"]).reset_index(drop=True)
     heads = pd.DataFrame(population.people.T[receivers["cell"]])
     sizes = heads.groupby(receivers["period"].to_numpy()).sum().loc[routes["period"]]
     numbered = routes[["period", "strength"]].assign(route=routes.index)
-    return routes, sizes, receivers.merge(numbered), senders.merge(numbered)
+    described = routes[["cell", "start", "stop"]].assign(layer=layer)
+    return described, sizes, receivers.merge(numbered), senders.merge(numbered)
 
 # %% ../../nbs/model/05_routes.ipynb #a8d061a1
-def _link_cells(
-    population: Population, receiving: Ints, sending: Ints
-) -> tuple[Records, Positions]:
-    "Lay (cell, route) pairs out so that each cell's links lie together."
-    pairs = np.concatenate([receiving, sending])
-    place = 2 * pairs[:, 0] + (np.arange(len(pairs)) >= len(receiving))
-    order = np.lexsort((pairs[:, 1], place))
-    edges = np.searchsorted(place[order], np.arange(2 * len(population.vaccinated) + 3))
+_RECEIVES, _SENDS, _ROUTE_BITS = 0, 1, 32
+
+
+def _links(cells: Ints | int, role: int, routes: Ints | int) -> Ints:
+    return np.ravel((2 * np.asarray(cells, np.int64) + role) << _ROUTE_BITS | routes)
+
+
+def _find_routes(population: Population, horizon: float) -> tuple[pd.DataFrame, Ints, list[Ints]]:
+    "The routes of all layers, their sizes as [route, alternative], and their links."
+    routes, sizes, links, first = [], [], [], 0
+    for layer in range(population.pool.shape[2]):
+        found, heads, *ends = _routes_in(population, layer, horizon)
+        for role, end in zip((_RECEIVES, _SENDS), ends, strict=True):
+            links.append(_links(end["cell"], role, first + end["route"].to_numpy()))
+        routes.append(found)
+        sizes.append(heads.to_numpy())
+        first += len(found)
+    return pd.concat(routes), np.concatenate(sizes), links
+
+
+def _link_cells(population: Population, links: list[Ints]) -> tuple[Records, Positions]:
+    "Lay the links out so that each cell's lie together."
+    ordered = np.concatenate(links)
+    ordered.sort()
+    edges = np.searchsorted(ordered, np.arange(2 * len(population.vaccinated) + 3) << _ROUTE_BITS)
     cells = _records(
         "first_link:u4 first_send:u4 end_link:u4 susceptibility:u4 vaccinated:?",
         *(edges[:-1:2], edges[1::2], edges[2::2]),
         np.append(_distinct_rows(population.susceptibility)[1], 0),
         np.append(population.vaccinated, False),
     )
-    return cells, np.ascontiguousarray(pairs[order, 1], np.uint32)
+    return cells, ordered.astype(np.uint32)  # the low bits
 
-
+# %% ../../nbs/model/05_routes.ipynb #5b09b70d
 def build_network(slots: Slots, roles: Roles, population: Population) -> Network:
     "Cut a population's pools into routes."
     horizon, cell_count = horizon_of(slots.study), len(population.vaccinated)
-    routes, sizes, receivers, senders = _find_routes(population, horizon)
+    routes, sizes, links = _find_routes(population, horizon)
     layer, start, stop = (routes[name].to_numpy() for name in ("layer", "start", "stop"))
-    receiving, sending = (ends[["cell", "route"]].to_numpy() for ends in (receivers, senders))
     infectivity = population.infectivity[routes["cell"]]
     traits = np.column_stack([roles.rate[layer], roles.size_exponent[layer], infectivity, sizes])
     columns = infectivity.shape[1]
     if slots.study.imports:
         # As a pool of two with no multipliers, the outside gets the coefficient epsilon.
         outside = [roles.import_rate, *[slots[1.0]] * (1 + columns), *[2] * sizes.shape[1]]
-        receiving = np.vstack([receiving, [(cell, len(layer)) for cell in range(cell_count)]])
-        sending = np.vstack([sending, (cell_count, len(layer))])
+        links.append(_links(np.arange(cell_count), _RECEIVES, len(layer)))
+        links.append(_links(cell_count, _SENDS, len(layer)))
         traits, layer = np.vstack([traits, outside]), np.append(layer, NO_LAYER)
         start, stop = np.append(start, -math.inf), np.append(stop, horizon)
     kinds, kind = _distinct_rows(traits.astype(np.int64))
     return Network(
-        *_link_cells(population, receiving, sending),
+        *_link_cells(population, links),
         routes=_records("start:f8 stop:f8 kind:u4 layer:i4", start, stop, kind, layer),
         kinds=_records("rate:i8 exponent:i8", kinds[:, 0], kinds[:, 1]),
         others=np.ascontiguousarray(kinds[:, 2 + columns :].T - 1, float),

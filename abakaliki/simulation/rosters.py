@@ -29,31 +29,31 @@ class Rosters(NamedTuple):
     ahead: Ints  # [alternative, entry + 1]: N, the people in all earlier entries
 
 
-def draw_up_rosters(population: Population) -> Rosters:
-    "List the cells of each pool."
-    pools = population.pool.max(axis=(0, 1)) + 1
-    offset = 1 + np.cumsum(pools) - pools
-    member = np.where(population.pool == NO_POOL, NO_POOL, population.pool + offset)
-    before, after = np.pad(member, [(0, 0), (0, 0), (1, 0)], constant_values=EVERYONE)
-    cell = np.broadcast_to(np.arange(len(before))[:, None], before.shape)
-    moved_on, moves = population.moved_on[cell], before != after
-
+def _entries(pool: Ints, moved_on: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    "For one layer's `pool[BEFORE or AFTER, cell]`: how many entries each pool has, and those."
+    before, after = pool
+    movers = np.flatnonzero(before != after)
     # Each cell has an entry in the pool where it ends up, and a mover has one where it began too.
-    pool = np.concatenate([after.ravel(), before[moves]])
-    cells = np.concatenate([cell.ravel(), cell[moves]])
-    arrives = np.append(np.where(moves, moved_on, -math.inf), np.full(moves.sum(), -math.inf))
-    leaves = np.append(np.full(after.size, math.inf), moved_on[moves])
+    pool, cells = np.append(after, before[movers]), np.append(np.arange(len(after)), movers)
+    arrives, leaves = np.full(len(pool), -math.inf), np.full(len(pool), math.inf)
+    arrives[movers] = leaves[len(after) :] = moved_on[movers]
     order = np.lexsort((arrives, leaves, pool))
     order = order[pool[order] != NO_POOL]
-    ahead = np.pad(np.cumsum(population.people[:, cells[order]], axis=1), [(0, 0), (1, 0)])
-    return Rosters(
-        audience=np.where(population.outsider, EVERYONE, member),
-        first=np.searchsorted(pool[order], np.arange(pools.sum() + 2)),
-        cell=cells[order],
-        arrives=arrives[order],
-        leaves=leaves[order],
-        ahead=np.ascontiguousarray(ahead),
-    )
+    return np.bincount(pool[order]), cells[order], arrives[order], leaves[order]
+
+
+def draw_up_rosters(population: Population) -> Rosters:
+    "List the cells of each pool."
+    layers = [np.full(population.pool.shape[:2], EVERYONE), *np.moveaxis(population.pool, 2, 0)]
+    by_layer = (_entries(pool, population.moved_on) for pool in layers)
+    counts, cell, arrives, leaves = map(np.concatenate, zip(*by_layer, strict=True))
+    pools = population.pool.max(axis=(0, 1)) + 1
+    audience = population.pool + (1 + np.cumsum(pools) - pools)
+    audience[population.pool == NO_POOL] = NO_POOL
+    audience[population.outsider] = EVERYONE
+    ahead = np.zeros((len(population.people), len(cell) + 1), np.int64)
+    np.cumsum(population.people[:, cell], axis=1, out=ahead[:, 1:])
+    return Rosters(audience, np.append(0, np.cumsum(counts)), cell, arrives, leaves, ahead)
 
 # %% ../../nbs/simulation/00_rosters.ipynb #0965c890
 @inline_kernel
