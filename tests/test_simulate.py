@@ -171,8 +171,8 @@ def test_only_an_outbreak_that_exists_becomes_a_study(outbreak):
         ab.simulate(small(), outbreaks=3, seed=1).study(outbreak)
 
 
-@pytest.mark.parametrize(("people", "outbreaks"), [(10**9, 20), (30, 5000)])
-def test_too_many_cases_are_refused_before_memory_runs_out(monkeypatch, people, outbreaks):
+@pytest.mark.parametrize("options", [{"outbreaks": 5000}, {"outbreaks": 900, "final_size": 9}])
+def test_too_many_small_outbreaks_are_refused_before_memory_runs_out(monkeypatch, options):
     monkeypatch.setattr(simulator, "MOST_INFECTIONS", 5000)
     with pytest.raises(ab.InputError, match="too many to keep"):
-        ab.simulate(small(census={"people": [people]}), outbreaks=outbreaks, seed=1)
+        ab.simulate(small(), seed=1, **options)

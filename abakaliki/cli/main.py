@@ -54,6 +54,7 @@ def _report(folder: str, **options: Any) -> None:
 # %% ../../nbs/cli/01_main.ipynb #9c7b75f1
 def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
     from abakaliki.results.folder import as_path, check_file_destination
+    from abakaliki.simulation.runaways import describe_censored, with_bounds_marked
     from abakaliki.study.changes import parse_changes
     from abakaliki.study.files import write_csv
 
@@ -62,8 +63,9 @@ def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any
     seed = options.setdefault("seed", secrets.randbits(32))
     table = ab.simulate(fit, changes=parse_changes(changes), **options).table()
     write_csv(table, path)
-    spread = table[["size", "duration"]].describe(percentiles=[0.025, 0.5, 0.975])
-    print(spread.loc[["mean", "2.5%", "50%", "97.5%"]].T.round(1).to_string(), flush=True)
+    spread, levels = table[["size", "duration"]], {"2.5%": 0.025, "50%": 0.5, "97.5%": 0.975}
+    censored = spread.apply(lambda _: table["stopped"])
+    print(with_bounds_marked(*describe_censored(spread, censored, levels, "linear")), flush=True)
     _say(f"Saved {len(table):,} simulated outbreaks in {out} (seed {seed}).")
 
 

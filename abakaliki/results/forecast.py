@@ -7,6 +7,7 @@ __all__ = ['Forecast', 'forecast']
 
 # %% ../../nbs/results/22_forecast.ipynb #a597ca91
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ from ..model.stages import DELAY, shape_and_scale
 from .fit import Fit, whole_number
 from .simulate import check_fit, make_generator, snapshot_picks, values_at
 from ..simulation.policy import under_new_policy
+from ..simulation.runaways import describe_censored, with_bounds_marked
 from ..simulation.simulator import NO_LIMIT, Simulator
 from ..simulation.spread import Conditions
 from ..study.changes import change_study
@@ -29,23 +31,27 @@ from ..study.dates import as_dates
 from ..study.description import InputError, Study
 
 # %% ../../nbs/results/22_forecast.ipynb #19d6d910
-def _describe(counts: pd.DataFrame) -> pd.DataFrame:
-    levels = {"median": 0.5, "q2.5": 0.025, "q25": 0.25, "q75": 0.75, "q97.5": 0.975}
-    quantiles = np.quantile(counts, list(levels.values()), axis=0, method="inverted_cdf")
-    return pd.DataFrame({"mean": counts.mean(), **dict(zip(levels, quantiles, strict=True))})
+_LEVELS = {"median": 0.5, "q2.5": 0.025, "q25": 0.25, "q75": 0.75, "q97.5": 0.975}
 
 
-def _summary(futures: pd.DataFrame, days: int) -> pd.DataFrame:
+def _summary(futures: pd.DataFrame, days: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    "The summary with lower bounds where futures were stopped, and which of its cells are exact."
+    to_come = f"cases in the next {days} days" if days > 1 else "cases in the next day"
     names = {
         "unseen": "infected but unseen now",
         "unseen_infectious": "of whom infectious",
-        "cases": f"cases in the next {days} days" if days > 1 else "cases in the next day",
+        "cases": to_come,
     }
-    return _describe(futures[list(names)].rename(columns=names))
+    counts = futures[list(names)].rename(columns=names)
+    censored = pd.DataFrame(False, counts.index, counts.columns)
+    censored[to_come] = futures["stopped"]
+    return describe_censored(counts, censored, _LEVELS, "inverted_cdf")
 
 
-def _by_day(study: Study, counts: Ints) -> pd.DataFrame:
-    table = _describe(pd.DataFrame(counts))
+def _by_day(study: Study, counts: Ints, whole_days: Ints) -> pd.DataFrame:
+    censored = pd.DataFrame(np.arange(counts.shape[1]) >= whole_days[:, None])
+    least, exact = describe_censored(pd.DataFrame(counts), censored, _LEVELS, "inverted_cdf")
+    table = least.where(exact)
     table.insert(0, "day", horizon_of(study) + 1 + np.arange(len(table)))
     if study.day_zero:
         table.insert(1, "date", as_dates(study, np.floor(table["day"])))
@@ -56,7 +62,9 @@ def _by_day(study: Study, counts: Ints) -> pd.DataFrame:
 class Forecast:
     """Simulated futures of an outbreak in progress, as `forecast` returns them.
 
-    Summaries have the columns `mean`, `median`, `q2.5`, `q25`, `q75` and `q97.5`.
+    Summaries have the columns `mean`, `median`, `q2.5`, `q25`, `q75` and `q97.5`. Futures that
+    run away are stopped, and a figure that would depend on how they went on is NaN. Printing the
+    forecast shows a lower bound for it.
 
     >>> import abakaliki as ab
     >>> so_far = ab.study_as_of(ab.load_study("abakaliki-classic"), 30)
@@ -69,10 +77,25 @@ class Forecast:
     _unseen: Ints  # [future]
     _unseen_infectious: Ints
     _over: Bools
+    _whole_days: Ints  # before the future was stopped; all of them if it was not
 
     def __repr__(self) -> str:
-        table = self.summary().round(1).to_string()
-        return f"{table}\n\nChance that the outbreak is over: {self.chance_over:.0%}"
+        table = with_bounds_marked(*_summary(self.futures(), days=self._onsets.shape[1]))
+        over = f"Chance that the outbreak is over: {self.chance_over:.0%}"
+        return f"{table}\n\n{over}\n{self._stopped_notice()}".rstrip()
+
+    def _stopped_notice(self) -> str:
+        "What a reader must know of the futures that were stopped; nothing if there are none."
+        stopped = self.futures()["stopped"]
+        if not stopped.any():
+            return ""
+        whole = self._whole_days.min()
+        return (
+            f"{stopped.sum():,} of {len(stopped):,} simulated futures ran away, and had to be "
+            "stopped. Only lower bounds are known for the mean number of new cases, and for the "
+            "quantiles that those futures reach."
+            + (f" Up to day {whole} of the forecast, no future was stopped." if whole else "")
+        )
 
     @property
     def chance_over(self) -> float:
@@ -88,11 +111,14 @@ class Forecast:
     def futures(self) -> pd.DataFrame:
         """One row for each future: the unseen now, the `cases` to come, and whether it is `over`.
 
+        `stopped` marks a future that ran away, whose `cases` is a lower bound.
+
         >>> forecast.futures().columns.tolist()
-        ['unseen', 'unseen_infectious', 'cases', 'over']
+        ['unseen', 'unseen_infectious', 'cases', 'over', 'stopped']
         """
         now = {"unseen": self._unseen, "unseen_infectious": self._unseen_infectious}
-        return pd.DataFrame({**now, "cases": self._onsets.sum(axis=1), "over": self._over})
+        ends = {"over": self._over, "stopped": self._whole_days < self._onsets.shape[1]}
+        return pd.DataFrame({**now, "cases": self._onsets.sum(axis=1), **ends})
 
     def summary(self) -> pd.DataFrame:
         """How many are infected but unseen, how many of them are infectious, and cases to come.
@@ -100,7 +126,8 @@ class Forecast:
         >>> forecast.summary().index.tolist()
         ['infected but unseen now', 'of whom infectious', 'cases in the next 3 days']
         """
-        return _summary(self.futures(), days=self._onsets.shape[1])
+        least, exact = _summary(self.futures(), days=self._onsets.shape[1])
+        return least.where(exact)
 
     def by_day(self, *, cumulative: bool = False) -> pd.DataFrame:
         """New onsets in the 24 hours up to each `day`, or all since observation stopped.
@@ -110,7 +137,8 @@ class Forecast:
         >>> forecast.by_day()["day"].tolist()
         [31.0, 32.0, 33.0]
         """
-        return _by_day(self._study, self._onsets.cumsum(axis=1) if cumulative else self._onsets)
+        counts = self._onsets.cumsum(axis=1) if cumulative else self._onsets
+        return _by_day(self._study, counts, self._whole_days)
 
 # %% ../../nbs/results/22_forecast.ipynb #0ace9170
 def _check_change(fitted: Simulator, changed: Simulator, old: Floats, new: Floats) -> None:
@@ -145,6 +173,10 @@ def _policy(simulator: Simulator, values: Floats) -> tuple[float, tuple[float, f
 _FEWEST_FUTURES = 1000
 
 
+def _futures_each(snapshots: int) -> int:
+    return math.ceil(_FEWEST_FUTURES / snapshots)
+
+
 def _snapshots(
     fit: Fit, changed: Simulator, days: int, rng: np.random.Generator
 ) -> Iterator[tuple[Records, Conditions]]:
@@ -161,11 +193,31 @@ def _snapshots(
             unprotected = unprotected_chance(model, old[k], alternative, past)
         given = Conditions(new[k], alternative, today, today + days, NO_LIMIT, unprotected)
         (old_start, old_delay), (start, delay) = _policy(fitted, old[k]), _policy(changed, new[k])
-        for _ in range(math.ceil(_FEWEST_FUTURES / len(picks))):
+        for _ in range(_futures_each(len(picks))):
             if (start, delay) == (old_start, old_delay):
                 yield past, given
             else:
                 yield under_new_policy(past, today, (old_start, start), delay, rng), given
+
+
+def _futures(
+    fit: Fit, study: Study, days: int, rng: np.random.Generator
+) -> Iterator[tuple[Ints, int, int, bool, int]]:
+    "For each future, its entry in each of the arrays of a `Forecast`."
+    simulator, today, listed = Simulator(study), horizon_of(fit.study), fit.draws.cases
+    values = values_at(simulator.slots, fit, snapshot_picks(fit))
+    runs = len(values) * _futures_each(len(values))
+    allowance = simulator.allowance(values, runs, keeps_cases=False)
+    for past, given in _snapshots(fit, simulator, days, rng):
+        histories, stopped = simulator.carry_on_within(allowance, past, given, rng)
+        day = np.ceil(histories["onset"][listed:] - today)
+        yield (
+            np.bincount(day[day <= days].astype(int), minlength=days + 1)[1:],
+            len(past) - listed,
+            np.sum(past["infectious"][listed:] <= today),
+            len(past) == listed and not simulator.spreads_again(past, given, rng),
+            min(int(histories["exposure"][-1] - today), days - 1) if stopped else days,
+        )
 
 # %% ../../nbs/results/22_forecast.ipynb #d3f46579
 def forecast(
@@ -180,7 +232,8 @@ def forecast(
 
     `changes` maps dotted keys of the study file to values that hold from then on, such as
     `{"isolation.delay.mean": 1}`. The past stays as it was, so a new isolation policy affects
-    only those who have not been isolated yet. The same `seed` gives the same forecast.
+    only those who have not been isolated yet. The same `seed` gives the same forecast. Futures
+    that run away are stopped, with a warning.
 
     >>> import abakaliki as ab
     >>> so_far = ab.study_as_of(ab.load_study("abakaliki-classic"), 30)
@@ -196,13 +249,8 @@ def forecast(
             "forecast. Set observed_until to the moment at which observation stopped, and fit it."
         )
     study, rng = change_study(fit.study, changes) if changes else fit.study, make_generator(seed)
-    simulator, today, listed = Simulator(study), horizon_of(fit.study), fit.draws.cases
-    onsets, unseen, infectious, over = [], [], [], []
     with announcing_compilation():
-        for past, given in _snapshots(fit, simulator, days, rng):
-            day = np.ceil(simulator.carry_on(past, given, rng)["onset"][listed:] - today)
-            onsets.append(np.bincount(day[day <= days].astype(int), minlength=days + 1)[1:])
-            unseen.append(len(past) - listed)
-            infectious.append(np.sum(past["infectious"][listed:] <= today))
-            over.append(len(past) == listed and not simulator.spreads_again(past, given, rng))
-    return Forecast(study, *map(np.array, (onsets, unseen, infectious, over)))
+        result = Forecast(study, *map(np.array, zip(*_futures(fit, study, days, rng), strict=True)))
+    if notice := result._stopped_notice():
+        warnings.warn(notice, stacklevel=2)
+    return result

@@ -6,6 +6,7 @@
 __all__ = ['values_at', 'snapshot_picks', 'spread_over', 'check_fit', 'make_generator', 'simulate']
 
 # %% ../../nbs/results/20_simulate.ipynb #04fe503d
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from ..model.compiling import Floats, Ints, announcing_compilation
 from ..model.mixing import alternatives_of
 from ..model.stages import Slots
 from .fit import Fit, whole_number
-from ..simulation.outbreaks import Outbreaks
+from ..simulation.outbreaks import Outbreaks, stopped_notice
 from ..simulation.simulator import Simulator
 from ..study.changes import change_study
 from ..study.description import InputError, Prior, Study
@@ -97,6 +98,9 @@ def simulate(
     replaces that parameter in every draw. With `final_size`, each outbreak is simulated again, at
     the same values, until it has exactly that many cases. The same `seed` gives the same outbreaks.
 
+    If the outbreaks would have more than about twenty million cases between them, the large ones
+    are all stopped at one size, with a warning, and `Outbreaks.table` marks them as `stopped`.
+
     >>> import abakaliki as ab
     >>> values = dict(lambda_a=0.04, lambda_f=0.06, lambda_h=0.35, v=0.8, b=0.5, t_q=50)
     >>> changes = {f"parameters.{name}": value for name, value in values.items()}
@@ -112,7 +116,10 @@ def simulate(
     whole_number("outbreaks", outbreaks, 1, 10**7)
     fit, original = (source, source.study) if isinstance(source, Fit) else (None, source)
     simulator = Simulator(change_study(original, changes) if changes else original)
-    return _run(simulator, original, fit, outbreaks, final_size, make_generator(seed))
+    simulated = _run(simulator, original, fit, outbreaks, final_size, make_generator(seed))
+    if notice := stopped_notice(simulated):
+        warnings.warn(notice, stacklevel=2)
+    return simulated
 
 # %% ../../nbs/results/20_simulate.ipynb #7ea36629
 def _run(
@@ -131,7 +138,11 @@ def _run(
     values = values_at(slots, fit, picks)
     alternatives = _alternatives_at(simulator, fit, picks, rng)
     with announcing_compilation():
-        histories, bounds = simulator.outbreaks(values, alternatives, rng, final_size)
+        if final_size is None:
+            histories, bounds, stopped = simulator.outbreaks_or_runaways(values, alternatives, rng)
+        else:
+            histories, bounds = simulator.outbreaks(values, alternatives, rng, final_size)
+            stopped = np.zeros(outbreaks, bool)
 
     priors = {
         name: prior
@@ -145,4 +156,5 @@ def _run(
         alternatives,
         histories,
         bounds,
+        stopped,
     )
