@@ -7,6 +7,7 @@ import math
 import re
 import tempfile
 import unicodedata
+import warnings
 import zipfile
 from datetime import date, datetime
 from pathlib import Path
@@ -86,7 +87,7 @@ def assert_same(one, other):
         first, second = getattr(one, field.name), getattr(other, field.name)
         if isinstance(first, pd.DataFrame):
             pd.testing.assert_frame_equal(first, second, check_exact=True)
-        else:
+        elif field.name != "doubts":
             assert first == second, field.name
 
 
@@ -196,7 +197,8 @@ def test_an_ambiguous_date_is_refused_until_a_setting_settles_it(load):
     with refused("row 2, column 'onset'", "03/04/2020", "date_order"):
         load(cases=cases)
     assert load("date_order=dmy", cases=cases).cases["onset"].tolist() == [0, 1]
-    assert load("date_order=mdy", cases=cases).cases["onset"].tolist() == [0, 31]
+    with pytest.warns(ab.StudyWarning, match="cannot bridge"):
+        assert load("date_order=mdy", cases=cases).cases["onset"].tolist() == [0, 31]
 
 
 def test_a_year_without_its_century_is_announced(load):
@@ -291,7 +293,9 @@ def test_hagelloch_loads_unedited(outside_data, tmp_path):
         layers.family = {{ rate = 0.1, within = "family" }}
         layers.class = {{ rate = 0.1, within = "class" }}
     """)
-    study, raw = ab.load_study(tmp_path), pd.read_csv(table, parse_dates=["date_of_rash"])
+    with pytest.warns(ab.StudyWarning, match="row 142, column 'date_of_rash': case '141'"):
+        study = ab.load_study(tmp_path)
+    raw = pd.read_csv(table, parse_dates=["date_of_rash"])
     days = (raw["date_of_rash"] - raw["date_of_rash"].min()).dt.days
     assert study.cases["onset"].tolist() == days.tolist()
     assert (study.cases["class"] == "").tolist() == (raw["class"] == 0).tolist()
@@ -380,7 +384,7 @@ BAD_CASES = [
     (CASES + "Source: the district office,,,\n", "a total or a note"),
     (CASES.replace("house", "Onset"), "two columns are called 'onset'"),
     (CASES.replace("onset", "date_of_onset"), "Did you mean 'date_of_onset'?"),
-    (CASES.replace("c,", "\0,"), "line 4: a NUL byte"),
+    (CASES.replace("c,", "\0,"), "damaged, or not text"),
     (with_onsets("13/01/2020", "01/14/2020", "15/01/2020"), "'01/14/2020' is no date in the order"),
     (with_onsets("43891", "43904"), "a spreadsheet's code for a date"),
     (with_onsets("1,250", "3"), "can be read in two ways"),
@@ -446,9 +450,11 @@ def test_every_problem_is_listed_at_once(load):
 
 
 def test_a_long_run_of_one_mistake_is_cut_short(load):
-    with refused("The same goes for 492 more, down to row 501") as error:
+    with refused(
+        "row 2, column 'onset'", "The same goes for rows 3, 4, 5, 6, 7 and 494 more"
+    ) as error:
         load(cases=with_onsets(*["soon"] * 500))
-    assert len(str(error.value).splitlines()) < 12
+    assert len(str(error.value).splitlines()) == 1
 
 
 def test_alternatives_that_cannot_hold_the_cases(load):
@@ -462,10 +468,14 @@ def test_alternatives_that_cannot_hold_the_cases(load):
 @pytest.mark.parametrize(
     ("assignments", "tables", "message"),
     [
-        ([], {"census": CENSUS.replace("people", "count")}, "'count' is only a label"),
-        ([], {"cases": CASES + "d,,,no\n"}, "row 5 .* onset is unknown"),
+        ([], {"census": CENSUS.replace("people", "count")}, "columns.people = 'count'"),
+        ([], {"cases": CASES + "d,,,no\n"}, "row 5: .* onset is unknown"),
         (["vaccine=none"], {"cases": CASES + "d,2020-03-05\n"}, "fewer cells than the header"),
-        (["vaccine=none"], {"census": "house\nÉbène\n\nÉbène\nNA\n"}, "empty rows were skipped"),
+        (
+            ["vaccine=none"],
+            {"census": "house\nÉbène\n\nÉbène\nNA\nNA\n"},
+            "empty rows were skipped",
+        ),
         (["parameters.home.uniform=[0, inf]"], {"census": CASES}, "no upper limit on this rate"),
     ],
 )
@@ -500,11 +510,12 @@ FIXTURE = Path(__file__).parent / "fixtures" / "study-format-1"
 JUNK = [True, -1, 10**400, math.nan, "", "x", date.min, [], [[]], [0, "a"], {}, {"": {}}, None]
 
 
-@pytest.mark.filterwarnings("ignore::abakaliki.StudyWarning")
 @given(st.data())
 def test_any_value_under_any_key_is_used_or_refused_but_never_crashes(data):
+    warnings.simplefilter("ignore", ab.StudyWarning)
     study = ab.load_study(FIXTURE)
     keys = [*keys_of(settings_of(study)), "cases", "columns.case", "none.age", "sheets", "encoding"]
+    keys += ["population", "count", "cases_where", "cases_where.age"]
     changes = data.draw(st.dictionaries(st.sampled_from(keys), st.sampled_from(JUNK), max_size=4))
     try:
         changed = ab.change_study(study, changes)
@@ -617,7 +628,6 @@ AWKWARD += ['"', 'a" ,b', "a;b;c;d", "1.0", "case", "onset", "people", "yes", "N
 texts = st.sampled_from(AWKWARD) | st.text(max_size=6).map(tidy).filter(bool)
 
 
-@pytest.mark.filterwarnings("ignore::abakaliki.StudyWarning")
 @given(
     rows=st.lists(
         st.tuples(texts, st.floats(-1000, 1000), texts, texts),
@@ -635,6 +645,7 @@ def test_a_saved_study_loads_as_itself_and_holds_no_formula(rows, label, extra):
         "stages": {"illness": {"mean": 0.1 + 0.2, "sd": 1, "label": label}},
         "layers": {label: {"rate": 1e-7, "within": ["house"]}},
     }
+    warnings.simplefilter("ignore", ab.StudyWarning)
     try:
         study = ab.build_study(cases, cases, settings | extra)
     except ab.InputError:

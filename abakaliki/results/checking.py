@@ -6,11 +6,13 @@
 __all__ = ['check_study']
 
 # %% ../../nbs/results/09_checking.ipynb #b6ed8951
+import warnings
 from pathlib import Path
 
 from ..sampler.start import check_possible
-from ..study.describing import describe_study
+from ..study.describing import counted, describe_study
 from ..study.description import Study
+from ..study.problems import StudyWarning
 from ..study.reading import load_study
 
 # %% ../../nbs/results/09_checking.ipynb #a178086d
@@ -18,12 +20,15 @@ def check_study(study: Study | str | Path) -> str:
     """Say what was understood of `study`, which may also be anything that `load_study` takes.
 
     An `InputError` lists every problem in the files, or names a case that nobody could have
-    infected.
+    infected. Each of the study's doubts is raised as a `StudyWarning`.
 
     >>> import abakaliki as ab
     >>> "32 cases" in ab.check_study("abakaliki")
     True
     """
     loaded = study if isinstance(study, Study) else load_study(study)
+    for doubt in loaded.doubts if loaded is study else ():  # loading has just raised them otherwise
+        warnings.warn(doubt, StudyWarning, stacklevel=2)
     check_possible(loaded)
-    return describe_study(loaded)
+    doubts = f"\n{'Doubts':<16}see the {counted(len(loaded.doubts), 'warning')}"
+    return describe_study(loaded) + doubts * bool(loaded.doubts)

@@ -18,7 +18,8 @@ from ..model.routes import new_rates
 from ..model.stages import Slots, assign_slots
 from .chain_of_infection import Attempt, run_attempt, write_histories
 from .guess import Guess, new_guess, reweigh
-from ..study.description import InputError, Study
+from ..study.description import InputError, Study, source_of
+from ..study.problems import listed, place_in
 
 # %% ../../nbs/sampler/18_start.ipynb #ce0ee5b7
 def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> float:
@@ -83,6 +84,31 @@ def _find_histories(
         index = untried[0]
 
 # %% ../../nbs/sampler/18_start.ipynb #2e30800d
+def _why_impossible(study: Study, case: int) -> str:
+    cases, source = study.cases, source_of(study, "cases")
+    nobody, onset = f"Nobody could have infected case {cases['case'].iloc[case]!r}", cases["onset"]
+    tied = np.flatnonzero(onset == onset.min()).tolist()
+    infectivity = study.parameters.get(str(study.prodrome_infectivity), study.prodrome_infectivity)
+    exact = not (study.whole_day_onsets and onset.min() % 1 == 0)
+    if len(tied) > 1 and case in tied and exact and not (study.prodrome and infectivity):
+        return (
+            f"{place_in(source, tied, 'onset')}: {nobody}. The cases "
+            f"{listed(cases['case'].iloc[tied])} tie for the first onset, and nobody is infectious "
+            "before their onset. If onsets are known only to the day, set whole_day_onsets = true. "
+            "If these cases were infected elsewhere, mark them all in a column 'imported'."
+        )
+    mixed = any(not layer.within and not layer.among for layer in study.layers)
+    return (
+        f"{place_in(source, [case])}: {nobody}: it shares no pool with a case that could have been "
+        "infectious before it, or the settings make it immune. Check its onset and attributes, "
+        + (
+            "or mark it in a column 'imported'."
+            if mixed
+            else "mark it in a column 'imported', or add a layer in which everyone meets."
+        )
+    )
+
+
 def _first_unknowns(
     slots: Slots, model: Model, priors: Records, rng: np.random.Generator
 ) -> tuple[Floats, Floats, int, Records]:
@@ -96,12 +122,7 @@ def _first_unknowns(
         found = _find_histories(model, values, alternative, rng)
         if not isinstance(found, int):
             return position, values, alternative, found
-    raise InputError(
-        f"Nobody could have infected case {slots.study.cases['case'].iloc[found]!r} (number "
-        f"{found + 1} in the line list): it shares no pool with a case that could have been "
-        "infectious before it, or the settings make it immune. Check its onset and attributes, "
-        "mark it in an `imported` column, or add a layer in which everyone meets."
-    )
+    raise InputError(_why_impossible(slots.study, found))
 
 
 def first_guess(

@@ -15,6 +15,7 @@ from ..model.compiling import Bools, Floats, Ints, Records
 from ..model.histories import NOBODY, OUTSIDE, horizon_of
 from ..model.mixing import alternatives_of, cell_table
 from ..study.description import InputError, Study
+from ..study.doubts import with_cases
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #bdc82dd9
 def line_list(study: Study, cells: pd.DataFrame, histories: Records) -> pd.DataFrame:
@@ -146,7 +147,7 @@ def _as_study(outbreaks: _Runs, outbreak: int) -> Study:
             f"Outbreak {outbreak} has no cases, so there is nothing to fit. "
             "Choose one whose size in .table() is 1 or more."
         )
-    return replace(study, title=f"Simulated: {study.title or 'an outbreak'}", cases=cases)
+    return replace(with_cases(study, cases), title=f"Simulated: {study.title or 'an outbreak'}")
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #c2297e64
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,13 +17,15 @@ from pathlib import Path
 import pandas as pd
 
 from .dates import show_day
-from .description import InputError, Study
+from .description import InputError, Study, source_of
 from .documents import Entry, apply_changes, plain, split_key
-from .parameters import DAY, Numbers
+from .doubts import draw_doubts, lasting_doubts
+from .parameters import Numbers
 from .problems import Problems, StudyWarning, listed, quoted
-from .reading import assemble, table_path
+from .reading import Sources, assemble, table_path
 from .saving import settings_of
 from .settings import read_day_zero
+from .tables import Table, table_from_frame
 
 # %% ../../nbs/study/14_changes.ipynb #ccb6ca84
 def _parse_value(key: str, text: str) -> object:
@@ -54,18 +56,15 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, object]:
     return changes
 
 # %% ../../nbs/study/14_changes.ipynb #d51e06a3
-def change_study(study: Study, changes: Mapping[str, object]) -> Study:
-    """A copy of `study` with `changes` made, checked afresh.
+def _as_table(study: Study, role: str) -> Table:
+    "A clean table, under the name and the row numbers of the file that it came from."
+    source = source_of(study, role)
+    text = table_from_frame(getattr(study, role), role).text.set_axis(list(source.rows))
+    return Table(source.name, text, settled=source.settled)
 
-    The keys are dotted keys of the study file, as for `--set`. `None` removes a key, and a
-    parameter that is left with no use goes with it. `cases` and `census` take a DataFrame, or a
-    path from the working folder.
 
-    >>> from abakaliki import change_study, load_study
-    >>> uncontrolled = change_study(load_study("abakaliki"), {"isolation": None})
-    >>> "t_q" in uncontrolled.parameters
-    False
-    """
+def _changed(study: Study, changes: Mapping[str, object], original: Study) -> Study:
+    "`study` with `changes` made, and with those doubts of `original` that still hold."
     frames = {key: value for key, value in changes.items() if isinstance(value, pd.DataFrame)}
     frames = {role: frames[role] for role in ("cases", "census") if role in frames}
     others = {key: value for key, value in changes.items() if key not in frames}
@@ -77,8 +76,31 @@ def change_study(study: Study, changes: Mapping[str, object]) -> Study:
             "another date, change day_zero when the study is loaded."
         )
     paths = {r: table_path(document[r], Path()) for r in ("cases", "census") if document[r].given}
-    sources = {"cases": study.cases, "census": study.census} | paths | frames
-    return assemble(settings, sources, document.file, problems)
+    swapped = {"census": None} if document["population"].given else {}
+    swapped_in: Sources = swapped | paths | frames
+    own = {role: _as_table(study, role) for role in ("cases", "census") if role not in swapped_in}
+    changed = assemble(settings, {**own, **swapped_in}, document.file, problems)
+    doubts = tuple(dict.fromkeys([*lasting_doubts(original, swapped_in), *changed.doubts]))
+    known = [doubt.finding for doubt in draw_doubts(original)] if original.doubts else []
+    for doubt in doubts:
+        if doubt not in original.doubts and not any(finding in doubt for finding in known):
+            warnings.warn(doubt, StudyWarning, stacklevel=3)
+    return replace(changed, doubts=doubts)
+
+
+def change_study(study: Study, changes: Mapping[str, object]) -> Study:
+    """A copy of `study` with `changes` made, checked afresh.
+
+    The keys are dotted keys of the study file, as for `--set`. `None` removes a key, and a
+    parameter that is left with no use goes with it. `cases` and `census` take a DataFrame, or a
+    path from the working folder. Only a doubt that `study` did not have is raised as a warning.
+
+    >>> from abakaliki import change_study, load_study
+    >>> uncontrolled = change_study(load_study("abakaliki"), {"isolation": None})
+    >>> "t_q" in uncontrolled.parameters
+    False
+    """
+    return _changed(study, changes, study)
 
 # %% ../../nbs/study/14_changes.ipynb #61a24b7b
 def study_as_of(
@@ -97,7 +119,7 @@ def study_as_of(
     """
     problems = Problems()
     entry = Entry(plain(day), "study_as_of", problems, ("day",))
-    until = Numbers(entry, study.day_zero).number(entry, DAY)
+    until = Numbers(entry, study.day_zero).last_instant(entry, study.cases)
     problems.settle()
     when, cases = show_day(study, until), study.cases
     if study.observed_until is not None and until > study.observed_until:
@@ -107,8 +129,16 @@ def study_as_of(
     if not seen.any():
         raise InputError(f"No case had been seen by {when}. Choose a later day.")
     unsure = ~seen & cases["onset"].isna() & ~(cases["onset_from"] - 0.5 >= until)
-    if unsure.any():
-        ids = listed(cases["case"][unsure])
-        message = f"Left out, though their onsets may have come by {when}: the cases {ids}."
-        warnings.warn(message, StudyWarning, stacklevel=2)
-    return change_study(replace(study, cases=cases[seen], observed_until=until), changes or {})
+    source = source_of(study, "cases")
+    source = replace(
+        source, rows=[row for row, kept in zip(source.rows, seen, strict=True) if kept]
+    )
+    sources = source, source_of(study, "census")
+    earlier = replace(study, cases=cases[seen], observed_until=until, _sources=sources)
+    earlier = _changed(earlier, changes or {}, study)
+    if not unsure.any():
+        return earlier
+    ids = listed(cases["case"][unsure])
+    message = f"Left out, though their onsets may have come by {when}: the cases {ids}."
+    warnings.warn(message, StudyWarning, stacklevel=2)
+    return replace(earlier, doubts=(*earlier.doubts, message))

@@ -82,6 +82,8 @@ def split_key(key: str) -> list[str]:
 def _change(settings: Settings, key: str, value: object) -> None:
     *parents, last = path = split_key(key)
     table = settings
+    if path in (["census"], ["population"]) and value not in (None, "none"):
+        settings.pop("population" if last == "census" else "census", None)
     for depth, name in enumerate(path):
         rivals = _RIVALS.get(path[0], ()) if depth == 2 else ()
         removing = value is None or value == "none"

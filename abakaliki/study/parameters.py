@@ -10,9 +10,11 @@ __all__ = ['RATE', 'MULTIPLIER', 'POSITIVE', 'EFFICACY', 'EXPONENT', 'DAY', 'STA
 import math
 import re
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 
-from .dates import date_readings, day_number
+import pandas as pd
+
+from .dates import date_readings, day_number, has_times
 from .description import Prior, Value
 from .documents import FAMILIES, Entry, as_number, entries
 from .problems import MAX_DAY, did_you_mean, quoted
@@ -84,6 +86,14 @@ class Numbers:
             entry.expect(role.wanted + otherwise)
             return math.nan
         return number
+
+    def last_instant(self, entry: Entry, cases: pd.DataFrame) -> float:
+        "The end of observation. If the onsets have times, a plain date includes all of its own."
+        day, value = self.number(entry, DAY), entry.value
+        timed = isinstance(value, datetime) or (isinstance(value, str) and ":" in value)
+        if as_date(value) and not timed and has_times(cases, self.day_zero):
+            return day + 1 - 1 / 86_400
+        return day
 
     def value(self, entry: Entry, role: Role, default: float | None = None) -> Value:
         "A number that suits `role`, or the name of a parameter."

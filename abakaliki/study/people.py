@@ -6,13 +6,13 @@
 __all__ = ['ONSETS', 'OWN_COLUMNS', 'wanted_columns', 'People', 'read_people']
 
 # %% ../../nbs/study/08_people.ipynb #5b6e3529
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import pandas as pd
 
+from .census_doubts import TOTAL_REMEDY, total_rows
 from abakaliki.study.columns import (
     Columns,
     Dialect,
@@ -21,10 +21,29 @@ from abakaliki.study.columns import (
     read_counts,
     read_days,
     read_yes_or_no,
+    refuse_spreadsheet_errors,
     settle_date_order,
 )
-from .dates import day_number
-from .problems import MAX_CASES, Problems
+from .dates import day_number, has_times
+from .documents import Entry, texts_in
+from abakaliki.study.misreadings import (
+    doubt_missing_head_count,
+    doubt_swapped_dates,
+    doubt_yearless_numbers,
+    refuse_date_codes,
+    refuse_notes,
+    refuse_second_header,
+)
+from .problems import MAX_CASES, Problems, did_you_mean, quoted, rows_in_words
+from abakaliki.study.selection import (
+    COUNT,
+    Selection,
+    one_row_each,
+    only_cases,
+    read_selection,
+    set_count_aside,
+    suggest_cases_where,
+)
 from .spellings import YES_OR_NO, map_distinct, value_key
 from .tables import Table
 
@@ -58,21 +77,10 @@ class People:
         return not self.census_text.spoilt and not needed_and_spoilt
 
 # %% ../../nbs/study/08_people.ipynb #50e7d247
-_SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
-
-
-def _look_like_date_codes(onsets: pd.Series, day_zero: date | None) -> bool:
-    low, high = 20_000, 80_000  # the years 1954 to 2119
-    if day_zero:
-        code = (day_zero - _SPREADSHEET_DAY_ZERO).days
-        low, high = max(low, code - 1000), code + 1000
-    return len(onsets) > 0 and bool(onsets.between(low, high).all())
-
-
 def _read_calendar(
     cases: Columns, census: Columns, day_zero: date | None, dialect: Dialect
-) -> tuple[list[pd.Series], date | None]:
-    "The three columns of onsets and the two of moves as day numbers, and the date of day 0."
+) -> tuple[list[pd.Series], date | None, pd.DataFrame]:
+    "The onsets and the moves as day numbers, the date of day 0, and which onsets are plain dates."
     places = [*((cases, name) for name in (*ONSETS, "moved_on")), (census, "moved_on")]
     order = settle_date_order(places, dialect)
     read = [read_days(columns, name, order, dialect) for columns, name in places]
@@ -83,20 +91,40 @@ def _read_calendar(
         is_date = columns[name].isin(list(dates))
         if zero is None:
             message = "{} is a date, but the onsets are not. Set day_zero in the study file."
-            columns.refuse(name, is_date, message)
+            columns.refuse(name, is_date, message, once=True)
         elif dates or day_zero is None:
-            columns.refuse(name, numbers.notna(), "{} is a number among dates. Write its date.")
+            remedy = (
+                f"Write its date or, if it means that none is known, list it under none.{name}."
+            )
+            columns.refuse(
+                name, numbers.notna(), f"{{}} is a number among dates. {remedy}", once=True
+            )
+        if name not in columns.settled:
+            (doubt_swapped_dates if dates else doubt_yearless_numbers)(columns, name)
         if zero and dates:
             counted = {text: day_number(moment, zero) for text, moment in dates.items()}
-            numbers = numbers.fillna(columns[name].map(counted).astype(float))
+            numbers = numbers.where(numbers.notna(), columns[name].map(counted).astype(float))
         days.append(numbers)
-    if not onset_dates and _look_like_date_codes(days[0].dropna(), zero):
-        message = (
-            "{} looks like a spreadsheet's code for a date. Format the column as dates, or set "
-            f"day_zero = {_SPREADSHEET_DAY_ZERO} in the study file."
-        )
-        cases.refuse("onset", cases.text.index == days[0].first_valid_index(), message)
-    return days, zero
+    if not onset_dates:
+        refuse_date_codes(cases, days[0], zero)
+    plain = [
+        cases[n].isin(list(r[1])) & (d % 1 == 0)
+        for n, r, d in zip(ONSETS, read, days, strict=False)
+    ]
+    return days, zero, pd.DataFrame(dict(zip(ONSETS, plain, strict=True)))
+
+# %% ../../nbs/study/08_people.ipynb #3fcc62a9
+def _centre_dates(cases: pd.DataFrame, plain: pd.DataFrame, *, whole_day: bool) -> None:
+    first, last = (cases[end] + 0.5 * plain[end] for end in ("onset_from", "onset_to"))
+    same_date = cases["onset_from"] // 1 == cases["onset_to"] // 1
+    # A date and a time on that date are in order, whichever side of noon the time is.
+    cases["onset_from"] = first.mask(same_date & plain["onset_from"] & (first > last), last)
+    cases["onset_to"] = last.mask(same_date & plain["onset_to"] & (first > last), first)
+    if whole_day:
+        spread = plain["onset"] & ~((cases["onset"] < first // 1) | (cases["onset"] > last))
+        for end in ("onset_from", "onset_to"):
+            cases[end] = cases[end].mask(spread, cases["onset"] + 0.5)
+        cases["onset"] = cases["onset"].mask(spread)
 
 # %% ../../nbs/study/08_people.ipynb #f3ea6b29
 def _one_spelling(columns: Sequence[pd.Series]) -> list[pd.Series]:
@@ -146,9 +174,9 @@ def _check_onsets(text: Columns, cases: pd.DataFrame) -> None:
         text.problems.add(text.table.name, "no case has an onset or a range. At least one must.")
     if unknown.any() and "onset_from" not in text:
         text.problems.doubt(
-            f"{text.table.name}, row {unknown.idxmax()} ({unknown.sum():,} in all)",
-            "no onset, so read as a case whose onset is unknown. If this person was never "
-            "infected, delete the row.",
+            f"{text.table.name}, {rows_in_words(cases.index[unknown])}",
+            "no onset, so read as a case whose onset is unknown. If these people were never "
+            f"infected, say which rows are cases: {suggest_cases_where(text, ~unknown)}.",
         )
 
 
@@ -156,52 +184,78 @@ def _check_ids(text: Columns) -> None:
     ids = text["case"]
     text.refuse("case", ids == "", "empty. Give each case an id.")
     repeated = ids.duplicated() & (ids != "")
-    for row in ids.index[repeated][:1]:
-        first = ids.eq(ids[row]).idxmax()
-        message = f"the id {{}} is used again (first in row {first}). Give each case its own."
-        text.refuse("case", ids.index == row, message)
-        repeated[row] = False
-    text.refuse("case", repeated, "the id {} is used again.")
-
-# %% ../../nbs/study/08_people.ipynb #d95a3c35
-_TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
-_REMARK = re.compile(r"\W+|[*#].* .*|.*: .*|(\S+ ){4,}.*")
-
-
-def _refuse_notes(text: Columns, attributes: Sequence[str], may_be_total: pd.Series) -> None:
-    "A total or a footnote must not be counted as people."
-    message = "{} looks like a total or a note. Delete the row, or else reword the value."
-    first, *rest = text.headers or [""]
-    for name in dict.fromkeys([first, *attributes]):
-        totals = list(filter(_TOTAL.fullmatch, text[name].unique().tolist()))
-        text.refuse(name, text[name].isin(totals) & may_be_total, message)
-    last = text.text.tail(20)
-    alone = last.index[(last[rest] == "").all(axis=1)] if rest else []
-    remarks = [row for row in alone if _REMARK.fullmatch(text[first][row][:200])]
-    text.refuse(first, text.text.index.isin(remarks), message)
+    if repeated.any():
+        first = ids.eq(ids[repeated].iloc[0]).idxmax()
+        message = (
+            f"the id {{}} is used again (first in row {first}). If a person has several rows, as "
+            f"for visits or tests, keep one each: {suggest_cases_where(text, ~repeated)}. "
+            "Only if they are different people, give each their own id."
+        )
+        text.refuse("case", repeated, message, once=True)
 
 # %% ../../nbs/study/08_people.ipynb #2cb55ec4
-def _named(
-    table: Table, role: str, attributes: Sequence[str], dialect: Dialect, problems: Problems
-) -> Columns:
-    wanted, rows = wanted_columns(role, attributes), table.text.index
-    columns = name_columns(table, wanted, dialect, problems)
-    doubt_near_misses(
-        columns, [n for n in wanted if n not in ("case", "onset", *attributes)], wanted
-    )
-    onset = "onset_from" if "onset_from" in columns else "onset"
-    for name in ["case", onset, *attributes] if role == "cases" else attributes:
+def _require_columns(columns: Columns, required: Sequence[str]) -> None:
+    missing = [name for name in required if name not in columns]
+    header = [*columns.headers.values(), ""][0]
+    if missing and len(columns.headers) == 1 and len(required) > 1 and " " in header:
+        columns.spoilt.update(missing)
+        message = "Separate the columns with commas, semicolons or tabs."
+        columns.problems.add(
+            columns.table.name, f"the header is one cell, {quoted(header)}. {message}"
+        )
+        return
+    for name in missing:
         columns.require(name)
+
+
+def _check_table(columns: Columns, role: str, attributes: Sequence[str]) -> None:
+    "The faults that lie in the shape of a table, and spreadsheets' errors."
+    wanted, rows, name = wanted_columns(role, attributes), columns.text.index, columns.table.name
+    onset = "onset_from" if "onset_from" in columns else "onset"
+    _require_columns(columns, ["case", onset, *attributes] if role == "cases" else attributes)
+    for column in wanted:
+        typed = column in (*ONSETS, "moved_on", "imported", "people")
+        refuse_spreadsheet_errors(columns, column, of_text=not typed)
     if not len(rows):
         columns.spoilt.update(wanted)
-        problems.add(table.name, "there are no rows below the header.")
+        columns.problems.add(name, "there are no rows below the header.")
     elif set(columns.headers) <= set(attributes) and rows[-1] - rows[0] >= len(rows):
         message = "empty rows were skipped. For a person with no values at all, write NA."
-        problems.doubt(table.name, message)
+        columns.problems.doubt(name, message)
     if role == "cases" and len(rows) > MAX_CASES:
-        problems.add(table.name, f"there are more cases than the limit of {MAX_CASES:,}.")
-        problems.settle()
-    return columns
+        columns.problems.add(name, f"there are more cases than the limit of {MAX_CASES:,}.")
+        columns.problems.settle()
+
+
+def _line_list(
+    table: Table,
+    attributes: Sequence[str],
+    selection: Selection,
+    dialect: Dialect,
+    problems: Problems,
+) -> Columns:
+    "The line list under our names, with one row for each case."
+    header = None
+    if selection.count:
+        table, header = set_count_aside(table, selection.count, dialect)
+        if not header:
+            hint = did_you_mean(selection.count, table.text.columns)
+            problems.add(table.name, f"count names no column: {quoted(selection.count)}. {hint}")
+            problems.settle()
+    text = name_columns(table, wanted_columns("cases", attributes), dialect, problems)
+    refuse_second_header(text, [*ONSETS, COUNT])
+    if not len(text.text):
+        return text
+    text = only_cases(text, selection)
+    if header:
+        text.headers[COUNT], rows = header, text
+        text, counts = one_row_each(text, dialect)
+        undated = (rows["onset"] + rows["onset_from"]).str.count(r"\d") == 0
+        if totals := [k for k in total_rows(counts.to_numpy()) if undated.iloc[k]]:
+            place = f"{table.name}, {rows_in_words(counts.index[totals])}"
+            problems.add(place, f"this count equals the sum of the others. {TOTAL_REMEDY}")
+            problems.blame(table.name, counts.index[totals], problems.errors[-1])
+    return text
 
 
 def _with_labels(clean: pd.DataFrame, text: Columns, first: Sequence[str]) -> pd.DataFrame:
@@ -212,17 +266,23 @@ def _with_labels(clean: pd.DataFrame, text: Columns, first: Sequence[str]) -> pd
 def read_people(
     tables: Sequence[Table],
     attributes: Sequence[str],
-    vaccine_column: str | None,
+    document: Entry,
     day_zero: date | None,
     dialect: Dialect,
-    problems: Problems,
 ) -> People:
     "Clean the line list and the census, which `tables` holds in that order."
-    listed, counted = (
-        _named(table, role, attributes, dialect, problems)
-        for table, role in zip(tables, OWN_COLUMNS, strict=True)
-    )
-    days, day_zero = _read_calendar(listed, counted, day_zero, dialect)
+    problems = document.problems
+    listed = _line_list(tables[0], attributes, read_selection(document), dialect, problems)
+    counted = name_columns(tables[1], wanted_columns("census", attributes), dialect, problems)
+    refuse_second_header(counted, ["people"])
+    doubt_missing_head_count(counted, listed, attributes)
+    for text, role in zip((listed, counted), OWN_COLUMNS, strict=True):
+        wanted = wanted_columns(role, attributes)
+        doubt_near_misses(
+            text, [n for n in wanted if n not in ("case", "onset", *attributes)], wanted
+        )
+        _check_table(text, role, attributes)
+    days, day_zero, plain = _read_calendar(listed, counted, day_zero, dialect)
     cases = pd.DataFrame(dict(zip((*ONSETS, "moved_on"), days, strict=False)))
     cases["case"] = listed["case"]
     cases["imported"] = read_yes_or_no(listed, "imported", empty="no") == "yes"
@@ -232,12 +292,21 @@ def read_people(
     for name in attributes:
         _read_attribute(name, (counted, listed), (census, cases))
     for text, table in ((listed, cases), (counted, census)):
-        if vaccine_column and vaccine_column in text:
-            table[vaccine_column] = read_yes_or_no(text, vaccine_column)
-    _refuse_notes(listed, attributes, cases[list(ONSETS)].isna().all(axis=1))
-    _refuse_notes(counted, attributes, census["people"].diff() >= 0)
+        for name in texts_in(document["vaccine"]["column"])[:1]:
+            if name in attributes and name in text:
+                refuse_spreadsheet_errors(text, name, of_text=False)
+                table[name] = read_yes_or_no(text, name)
+    if len(counted.text) > 2 and (totals := total_rows(census["people"].to_numpy())):
+        rows = [row for row in census.index[totals] if (counted.text.loc[row] == "").any()]
+        place = f"{counted.table.name}, {rows_in_words(census.index[totals])}"
+        cause = f"{place}: this head count equals the sum of the others. {TOTAL_REMEDY}"
+        problems.blame(counted.table.name, rows, cause, "empty")
+    refuse_notes(listed, attributes, cases[list(ONSETS)].isna().all(axis=1))
+    refuse_notes(counted, attributes, census["people"].diff() >= 0)
     if "case" in listed:
         _check_ids(listed)
+    if has_times(cases, day_zero):
+        _centre_dates(cases, plain, whole_day=document["whole_day_onsets"].value is True)
     _check_onsets(listed, cases)
     cases.loc[cases["onset"].notna(), ["onset_from", "onset_to"]] = float("nan")
     cases = _with_labels(cases, listed, wanted_columns("cases", attributes))

@@ -4,19 +4,21 @@
 
 # %% auto #0
 __all__ = ['ROWS_SHOWN', 'MAX_STUDY_FILE_BYTES', 'MAX_TABLE_BYTES', 'MAX_ROWS', 'MAX_COLUMNS', 'MAX_VALUES', 'MAX_CASES',
-           'MAX_CELLS', 'MAX_LAYERS', 'MAX_ALTERNATIVES', 'MAX_PEOPLE', 'MAX_DAY', 'quoted', 'listed', 'did_you_mean',
-           'StudyWarning', 'Problems']
+           'MAX_CELLS', 'MAX_LAYERS', 'MAX_ALTERNATIVES', 'MAX_PEOPLE', 'MAX_DAY', 'quoted', 'listed', 'rows_in_words',
+           'place_in', 'as_key', 'did_you_mean', 'StudyWarning', 'Doubt', 'Problems', 'check_size']
 
 # %% ../../nbs/study/02_problems.ipynb #67b16496
 import difflib
+import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 import pandas as pd
 
-from .description import InputError
+from .description import InputError, Source
 
 # %% ../../nbs/study/02_problems.ipynb #5bc8b2cc
 def quoted(value: object) -> str:
@@ -29,6 +31,25 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     "The first few of `names`."
     first = [quoted(name) for name in islice(names, most + 1)]
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
+
+
+def rows_in_words(rows: Iterable[int]) -> str:
+    "The first few of `rows`, and how many more there are."
+    *first, last = distinct = list(dict.fromkeys(rows))
+    if len(distinct) > 6:
+        return f"rows {', '.join(map(str, first[:5]))} and {len(distinct) - 5:,} more"
+    return f"rows {', '.join(map(str, first))} and {last}" if first else f"row {last}"
+
+
+def place_in(source: Source, positions: Iterable[int], column: str = "") -> str:
+    "The file, rows and column that hold these `positions` of a clean table."
+    place = f"{source.name}, {rows_in_words(sorted(source.rows[k] for k in positions))}"
+    return f"{place}, column {quoted(source.headers.get(column, column))}" if column else place
+
+
+def as_key(name: str) -> str:
+    "A column's name as a part of a key in the study file."
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else quoted(name)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
@@ -58,12 +79,24 @@ class StudyWarning(UserWarning):
     """
 
 
+class Doubt(NamedTuple):
+    "A doubt that is drawn from a clean study, and so can be drawn again after a change."
+
+    place: str
+    finding: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.finding} {self.remedy}".strip()
+
+
 @dataclass
 class Problems:
     "What has been found wrong so far, and what is only doubtful."
 
     errors: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    causes: dict[str, tuple[str, str]] = field(default_factory=dict)  # by file and row
 
     def add(self, place: str, message: str) -> None:
         self.errors.append(f"{place}: {message}".strip())
@@ -71,18 +104,32 @@ class Problems:
     def doubt(self, place: str, message: str) -> None:
         self.doubts.append(f"{place}: {message}".strip())
 
-    def add_rows(self, file: str, column: str, wrong: pd.Series, message: str) -> None:
-        "One problem for each value in `wrong`, indexed by row. It stands for `{}` in `message`."
-        for row, value in wrong.head(ROWS_SHOWN).items():
+    def add_rows(
+        self, file: str, column: str, wrong: pd.Series, message: str, *, once: bool = False
+    ) -> None:
+        "One problem for each value in `wrong`, or for them all. A value stands for `{}`."
+        wrong = wrong[~wrong.index.duplicated()]
+        shown = wrong.drop_duplicates().head(1 if once else ROWS_SHOWN)
+        for row, value in shown.items():
             place = f"{file}, row {row}, column {quoted(column)}"
             self.add(place, message.replace("{}", quoted(value), 1))
-        if len(wrong) > ROWS_SHOWN:
-            more = len(wrong) - ROWS_SHOWN
-            self.errors[-1] += f" The same goes for {more:,} more, down to row {wrong.index[-1]}."
+            last = row == shown.index[-1]
+            more = wrong.index[(wrong == value) | (last & ~wrong.isin(shown))].drop(row)
+            if len(more):
+                self.errors[-1] += f" The same goes for {rows_in_words(more)}."
+
+    def blame(self, file: str, rows: Iterable[int], cause: str, about: str = "") -> None:
+        "Report `cause` in place of any errors in these rows that hold the text `about`."
+        self.causes |= {f"{file}, row {row}": (cause, about) for row in rows}
+
+    def _cause_of(self, error: str) -> str:
+        place = re.match(r".*?, row \d+", error)
+        cause, about = self.causes.get(place[0] if place else "", (error, ""))
+        return cause if about in error else error
 
     def settle(self) -> None:
         "Raise one error that lists every problem; if there is none, warn of the doubts."
-        errors = list(dict.fromkeys(self.errors))
+        errors = list(dict.fromkeys(map(self._cause_of, self.errors)))
         if len(errors) > 1:
             raise InputError("\n- ".join([f"The study has {len(errors)} problems:", *errors]))
         if errors:
@@ -102,3 +149,12 @@ MAX_LAYERS = 50
 MAX_ALTERNATIVES = 100
 MAX_PEOPLE = 10_000_000_000
 MAX_DAY = 1_000_000
+
+
+def check_size(name: str, rows: int, columns: int, values: int = 0) -> None:
+    "Refuse a table that is beyond the limits."
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or max(values, rows * columns) > MAX_VALUES:
+        raise InputError(
+            f"{name}: a table may have {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and "
+            f"{MAX_VALUES:,} values. Delete unused columns, or give head counts under 'people'."
+        )

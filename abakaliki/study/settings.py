@@ -14,7 +14,6 @@ import pandas as pd
 from .description import Imports, Isolation, Layer, Stage, Study, Vaccine, Value
 from .documents import Entry, entries, text_in, texts_in
 from abakaliki.study.parameters import (
-    DAY,
     EFFICACY,
     EXPONENT,
     MULTIPLIER,
@@ -36,11 +35,11 @@ STAGES = ("latent", "prodrome", "illness")
 MULTIPLIERS = ("susceptibility", "infectivity")
 _PLAIN_KEYS = (
     *("format", "title", "cases", "census", "day_zero", "observed_until", "whole_day_onsets"),
-    *("date_order", "decimal_mark", "encoding"),
+    *("population", "count", "date_order", "decimal_mark", "encoding"),
 )
 _TABLES = (
     *("stages", "layers", "isolation", "vaccine", "imports", *MULTIPLIERS, "parameters"),
-    *("columns", "none", "sheets"),
+    *("columns", "none", "sheets", "cases_where"),
 )
 
 
@@ -68,7 +67,7 @@ def read_day_zero(entry: Entry) -> date | None:
 def _section(entry: Entry, keys: Sequence[str]) -> bool:
     "Whether a table is there to be read. A top-level key inside it is a common slip."
     for key in entry.value if isinstance(entry.value, dict) else ():
-        if key in _PLAIN_KEYS:
+        if key in (*_PLAIN_KEYS, "cases_where"):
             entry[key].refuse("this key belongs at the top of the file, above every [table].")
             keys = [*keys, key]
     entries(entry, keys)
@@ -206,9 +205,6 @@ def _check_whole(study: Study, document: Entry) -> None:
             "with flat priors on both this and the rates, the posterior is improper. "
             "Give this a proper prior, such as { uniform = [0, 5] }."
         )
-    if study.isolation and not study.illness:
-        message = "isolation follows the onset, so with no illness stage it changes nothing."
-        document.problems.doubt(f"{document.file}, isolation", message)
     fixed = [study.vaccine.column] if study.vaccine else []
     for column in (*fixed, *study.susceptibility, *study.infectivity):
         if f"{column}_before" in study.census:
@@ -240,7 +236,7 @@ def read_model(document: Entry, tables: Mapping[str, pd.DataFrame], day_zero: da
         imports=_read_imports(document["imports"], numbers),
         susceptibility=_read_multipliers(document["susceptibility"], numbers, census),
         infectivity=_read_multipliers(document["infectivity"], numbers, census),
-        observed_until=numbers.number(until, DAY) if until.given else None,
+        observed_until=numbers.last_instant(until, tables["cases"]) if until.given else None,
         whole_day_onsets=whole.value is True,
         day_zero=day_zero,
         parameters=read_parameters(numbers, ongoing=until.given),  # last, once every use is known

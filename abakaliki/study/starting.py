@@ -14,9 +14,8 @@ from tempfile import TemporaryDirectory
 from .description import InputError, Study
 from .documents import Entry, read_toml
 from .files import replacing_file
-from .people import OWN_COLUMNS
 from .problems import Problems, listed
-from .reading import find_study, load_study, table_path
+from .reading import find_study, load_study, table_path, table_roles
 from .saving import SAVED_MARK, save_study
 
 # %% ../../nbs/study/16_starting.ipynb #95a2fccf
@@ -28,7 +27,7 @@ def _contents(like: str | Path | Study) -> dict[Path, bytes]:
             return _contents(Path(scratch, "study"))
     path, study, problems = find_study(like), load_study(like), Problems()
     document = Entry(read_toml(path, problems), path.name, problems)
-    tables = [table_path(document[role], Path()) for role in OWN_COLUMNS]
+    tables = [table_path(document[role], Path()) for role in table_roles(document.value)]
     if any(table.is_absolute() or ".." in table.parts for table in tables):
         return _contents(study)  # a copy of the study file would point outside the new folder
     contents = {table: (path.parent / table).read_bytes() for table in tables}
