@@ -101,7 +101,7 @@ class Columns:
         if wrong.any():
             self.spoilt.add(name)
             self.refused[name].update(self.text.index[wrong])
-            header = self.headers.get(name, name)
+            header, once = self.headers.get(name, name), once or bool(wrong.all())
             self.problems.add_rows(self.table.name, header, self[name][wrong], message, once=once)
 
     def doubt(self, name: str, doubtful: pd.Series, message: str) -> None:

@@ -114,8 +114,8 @@ COUNT = "(count)"
 
 def set_count_aside(table: Table, count: str, dialect: Dialect) -> tuple[Table, str | None]:
     "The table with its column of counts called `COUNT`, and that column's header if it has one."
-    keys = {column_key(name) for name in [count, *dialect.columns.get(count, ())]}
-    header = next((h for h in table.text.columns if column_key(h) in keys), None)
+    keys = map(column_key, [count, *dialect.columns.get(count, ())])
+    header = next((h for key in keys for h in table.text.columns if column_key(h) == key), None)
     return replace(table, text=table.text.rename(columns={header: COUNT})), header
 
 
