@@ -72,6 +72,20 @@ def test_an_unconverged_fit_is_saved_with_a_warning(run):
     assert ab.load_fit("results").warnings
 
 
+def test_a_doubt_is_given_once_below_the_estimates_or_before_an_error(run):
+    run("new", "mine")
+    cases = pd.read_csv("mine/cases.csv", dtype=str)
+    cases.loc[len(cases) - 1, "onset"] = ""
+    cases.to_csv("mine/cases.csv", index=False)
+    with pytest.warns(ab.StudyWarning):
+        [doubt] = ab.load_study("mine").doubts
+    errors = run("fit", "mine", "--out", "my results", *QUICK)[2]
+    assert errors.count(doubt) == 1 and errors.index(doubt) > errors.index("Saved in")
+    assert 'run: abakaliki report "my results"\n' in errors
+    status, _, errors = run("fit", "mine", "--out", "results", "--chains", "0")
+    assert status == 2 and errors.count(doubt) == 1
+
+
 def test_a_fit_can_be_repeated_from_its_own_folder(run):
     run("fit", "--out", "results", "--set", "stages.illness.mean=8.6", *QUICK)
     first = ab.load_fit("results")

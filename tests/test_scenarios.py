@@ -269,6 +269,15 @@ def test_a_rerun_keeps_what_people_wrote_and_drops_a_stale_report(rerun):
     assert (folder / "notes.txt").exists() and not (folder / "report.html").exists()
 
 
+@pytest.mark.parametrize("name", ["comparison.csv", "forest.png", "baseline/summary.csv"])
+def test_a_rerun_keeps_an_edited_table_or_figure(rerun, name):
+    Path("out", name).write_text("mine")
+    with pytest.warns(UserWarning, match=name):
+        rerun()
+    assert rerun() == []
+    assert [path.read_text() for path in Path("out").rglob("edited-*")] == ["mine"]
+
+
 @pytest.mark.parametrize("name", ["baseline", "baseline/cases.csv", "comparison.csv", "batch.json"])
 def test_files_that_are_in_the_way_stop_the_batch(project, name):
     mine = Path("new", name)

@@ -9,10 +9,12 @@ __all__ = ['main']
 import io
 import os
 import secrets
-import shlex
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import abakaliki as ab
@@ -24,42 +26,83 @@ def _say(message: object) -> None:
 
 
 def _new(folder: str, **options: Any) -> None:
+    from abakaliki.study.files import shell_word
+
     ab.new_study(folder, **options)
-    _say(f"Wrote a study. Edit its files, then run: abakaliki check {shlex.quote(folder)}")
+    _say(f"Wrote a study. Edit its files, then run: abakaliki check {shell_word(folder)}")
 
 
 def _check(study: str) -> None:
     print(ab.check_study(study))
 
 
+def _save(fit: "ab.Fit", out: str) -> None:
+    try:
+        fit.save(out)
+    except ab.InputError as refusal:
+        spare = Path(tempfile.gettempdir(), f"abakaliki-fit-{secrets.token_hex(4)}")
+        try:
+            spare.mkdir(mode=0o700)
+            fit.save(spare)
+        except (OSError, ab.InputError):
+            with suppress(OSError):
+                spare.rmdir()
+            raise refusal from None
+        raise ab.InputError(f"{refusal} Meanwhile the new fit is saved in {spare}.") from None
+
+
 def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
     from abakaliki.results.folder import as_path, check_destination
     from abakaliki.study.changes import parse_changes
+    from abakaliki.study.files import shell_word
 
+    for category in (ab.StudyWarning, ab.ConvergenceWarning):
+        warnings.simplefilter("ignore", category)
     loaded = ab.load_study(study, changes=parse_changes(changes))
     check_destination(as_path(out))
-    with warnings.catch_warnings():  # they are shown below the table, where they will be seen
-        warnings.simplefilter("ignore", ab.ConvergenceWarning)
+    cautions = list(loaded.doubts)
+    try:
         fit = ab.fit(loaded, **options)
-    fit.save(out)
-    print(fit._as_text(), flush=True)
-    _say(f"Saved in {out}. For the report, run: abakaliki report {shlex.quote(out)}")
-    for doubt in fit.warnings:
-        _say(f"Warning: {doubt}")
+        _save(fit, out)
+        cautions = fit._cautions()
+        print(fit._as_text(), flush=True)
+        _say(f"Saved in {out}. For the report, run: abakaliki report {shell_word(out)}")
+    finally:
+        for caution in cautions:
+            _show_warning(caution)
 
 
 def _report(folder: str, **options: Any) -> None:
     print(ab.write_report(folder, **options))
 
 # %% ../../nbs/cli/01_main.ipynb #9c7b75f1
+def _check_replaceable(path: Path) -> None:
+    from abakaliki.results.folder import check_file_destination
+    from abakaliki.simulation.outbreaks import is_outbreak_table
+    from abakaliki.study.files import check_closed, read_csv
+
+    check_file_destination(path)
+    if path.is_file() and path.stat().st_size:
+        try:
+            ours = is_outbreak_table(read_csv(path))
+        except ValueError:  # not CSV, or not UTF-8
+            ours = False
+        if not ours:
+            raise ab.InputError(
+                f"{path} is not a table that `simulate` wrote, or has been edited, and has been "
+                "left alone. Choose another name."
+            )
+    check_closed([path])
+
+
 def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
-    from abakaliki.results.folder import as_path, check_file_destination
+    from abakaliki.results.folder import as_path
     from abakaliki.simulation.runaways import describe_censored, with_bounds_marked
     from abakaliki.study.changes import parse_changes
     from abakaliki.study.files import write_csv
 
     fit, path = ab.load_fit(folder), as_path(out)
-    check_file_destination(path)
+    _check_replaceable(path)
     seed = options.setdefault("seed", secrets.randbits(32))
     table = ab.simulate(fit, changes=parse_changes(changes), **options).table()
     write_csv(table, path)
@@ -111,6 +154,9 @@ def _run(command: str, **options: Any) -> int:
         return 2
     except ab.InputError as error:
         _say(f"abakaliki: error: {error}")
+        return 2
+    except MemoryError:
+        _say("abakaliki: error: out of memory. Ask for less, or use a machine that has more.")
         return 2
     return 0
 

@@ -14,10 +14,10 @@ import nbformat
 from ..plots.onsets import group_cases
 from .page import page
 from ..results.fit import load_fit
-from ..results.folder import as_path, attach, check_attachable, check_destination
+from ..results.folder import as_path, attach, check_attachable, check_writable, identity
 from ..scenarios.notebooks import NotebookFailed, execute_template
 from ..study.description import InputError
-from ..study.files import replacing_file
+from ..study.files import check_closed, replacing_file
 
 # %% ../../nbs/report/04_writing.ipynb #e1ee0b5f
 PAGE, NOTEBOOK = "report.html", "report.ipynb"
@@ -27,7 +27,7 @@ def _executed(folder: Path, by: str | None) -> nbformat.NotebookNode:
     try:
         notebook = execute_template("report", {"folder": ".", "by": by}, folder=folder)
     except NotebookFailed as failure:
-        if failure.kind == InputError.__name__:
+        if failure.kind in (InputError.__name__, ""):  # the latter if the kernel was killed
             raise InputError(str(failure)) from None
         raise
     for cell in notebook.cells:
@@ -35,6 +35,17 @@ def _executed(folder: Path, by: str | None) -> nbformat.NotebookNode:
             cell.outputs = [output for output in cell.outputs if output.output_type != "stream"]
     notebook.metadata.get("papermill", {}).pop("input_path", None)
     return notebook
+
+
+def _check_free(folder: Path, fit: object) -> None:
+    if identity(folder) != fit:
+        raise InputError(
+            f"The fit in {folder} was replaced while its report was being made, so that report "
+            "has not been saved. Ask for the report again."
+        )
+    for name in (NOTEBOOK, PAGE):
+        check_attachable(folder, name)
+    check_closed([folder / NOTEBOOK, folder / PAGE])
 
 
 def write_report(folder: str | os.PathLike[str], *, by: str | None = None) -> Path:
@@ -49,15 +60,15 @@ def write_report(folder: str | os.PathLike[str], *, by: str | None = None) -> Pa
     'report.html'
     """
     place = as_path(folder)
-    study = load_fit(place).study
+    fit, study = identity(place), load_fit(place).study
     group_cases(study, by)  # refuses a column that the line list lacks
     title = study.title or "Outbreak report"
-    check_destination(place)
-    for name in (NOTEBOOK, PAGE):
-        check_attachable(place, name)
+    check_writable(place)
+    _check_free(place, fit)
     notebook = _executed(place, by)
     written = nbformat.writes(notebook)  # type: ignore[no-untyped-call]
     for name, text in ((NOTEBOOK, written), (PAGE, page(notebook, title))):
+        _check_free(place, fit)
         with replacing_file(place / name) as draft:
             draft.write_bytes(text.encode())
         attach(place, name)

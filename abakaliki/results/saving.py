@@ -6,6 +6,7 @@
 __all__ = ['POSTERIOR', 'HISTORIES', 'write_draws', 'read_draws']
 
 # %% ../../nbs/results/07_saving.ipynb #8e8ad8b7
+import io
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -26,7 +27,9 @@ _FIELDS = HISTORY.names or ()
 def _write(data: xr.Dataset, path: Path, group: str | None = None) -> None:
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "_FillValue": None}
     encoding = {name: dict(packed) for name in data.data_vars}
-    data.to_netcdf(path, group=group, engine="h5netcdf", encoding=encoding)
+    content = io.BytesIO()
+    data.to_netcdf(content, group=group, engine="h5netcdf", encoding=encoding)
+    path.write_bytes(content.getbuffer())
 
 
 def write_draws(folder: Path, draws: Draws, quantities: Mapping[str, Floats]) -> None:
@@ -45,8 +48,10 @@ def write_draws(folder: Path, draws: Draws, quantities: Mapping[str, Floats]) ->
 def read_draws(folder: Path, parameters: Iterable[str], cases: int, seconds: float) -> Draws:
     "The draws that `write_draws` wrote."
     with (
-        xr.open_dataset(folder / POSTERIOR, group="posterior", engine="h5netcdf") as posterior,
-        xr.open_dataset(folder / HISTORIES, engine="h5netcdf", cache=False) as rest,
+        (folder / POSTERIOR).open("rb") as first,
+        (folder / HISTORIES).open("rb") as second,
+        xr.open_dataset(first, group="posterior", engine="h5netcdf") as posterior,
+        xr.open_dataset(second, engine="h5netcdf", cache=False) as rest,
     ):
         histories = np.zeros(rest.sizes["person"], HISTORY).view(np.recarray)
         for field in _FIELDS:

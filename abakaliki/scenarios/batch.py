@@ -9,7 +9,6 @@ __all__ = ['MOST_SCENARIOS', 'scenario_seed', 'Batch', 'as_assignments', 'name_p
 import hashlib
 import inspect
 import itertools
-import json
 import math
 import re
 import unicodedata
@@ -68,12 +67,11 @@ def _flatten(table: Mapping[str, Any], layout: Any, parent: str = "") -> Iterato
 
 
 def _as_toml(value: Any) -> str:
+    "`value` on one line, with a table inline however it was written."
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_key(k)} = {_as_toml(v)}" for k, v in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_as_toml, value)) + "]"
-    if isinstance(value, str):  # JSON's escapes are TOML's, but for one character
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return str(tomlkit.item(value).as_string())
 
 

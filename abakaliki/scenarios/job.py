@@ -115,15 +115,19 @@ def pack(batch: Batch) -> dict[str, Job]:
     return jobs
 
 # %% ../../nbs/scenarios/03_job.ipynb #9081cd6d
+_LONGEST_WAIT = 300  # seconds
+
+
 @cache
 def compile_once() -> None:
     "Fill this machine's cache of compiled code, or wait for whoever is filling it."
     from abakaliki.sampler.chains import sample
 
     with ExitStack() as held:
-        with suppress(OSError, NotImplementedError):  # with no lock we only risk repeating work
+        with suppress(OSError):  # which includes running out of time
             if folder := cache_folder():
-                held.enter_context(FileLock(folder / "compiling.lock"))
+                lock = FileLock(folder / "compiling.lock", _LONGEST_WAIT, fallback_to_soft=False)
+                held.enter_context(lock)
         study = load_study(bundled_studies()["abakaliki"])
         Fit(study, sample(study, seed=0, chains=1, draws=10, workers=1, warmup=10), 0).cases()
 

@@ -143,6 +143,7 @@ def execute_template(
                     kernel_manager_class=_kernel_manager(private, folder),
                     shutdown_kernel="immediate",
                     start_timeout=600,  # a busy cluster's file system can make imports very slow
+                    iopub_timeout=600,  # and a busy machine can take long to pass on the outputs
                     progress_bar=False,
                 )
             raise_for_execution_errors(notebook, None)

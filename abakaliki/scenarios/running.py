@@ -25,9 +25,10 @@ from abakaliki.scenarios.store import (
     is_finished,
     put_file,
     put_scenario,
+    read_record,
     record_file,
 )
-from ..study.files import write_csv
+from ..study.files import check_closed, checksum, keep_if_edited, write_csv
 from ..study.reading import load_study
 
 # %% ../../nbs/scenarios/06_running.ipynb #1df3c364
@@ -97,16 +98,21 @@ def _run(jobs: dict[str, Job], out: Path, cores: int, scheduler: str | None) -> 
 
 # %% ../../nbs/scenarios/06_running.ipynb #bc319088
 def _begin(out: Path, listing: Listing) -> None:
+    written = read_record(out / BATCH_RECORD).get("files", {})
+    check_closed(out / name for name in OWN_FILES)
     for name in OWN_FILES:
+        keep_if_edited(out / name, [written.get(name)], out)
         (out / name).unlink(missing_ok=True)
     put_file(out, BATCH_RECORD, record_file(scenarios=listing))
 
 
-def _compare(out: Path, finished: Listing) -> pd.DataFrame:
+def _compare(out: Path, listing: Listing, finished: Listing) -> pd.DataFrame:
     table = comparison_table(out, finished)
     write_csv(table, out / TABLE)
     for name, picture in figures(out, finished, table):
         put_file(out, name, picture)
+    written = {name: checksum(out / name) for name in sorted(OWN_FILES) if (out / name).exists()}
+    put_file(out, BATCH_RECORD, record_file(scenarios=listing, files=written))
     return table
 
 # %% ../../nbs/scenarios/06_running.ipynb #441ed0df
@@ -150,7 +156,7 @@ def run_scenarios(
         _begin(folder, listing)
         failures = _run(to_do, folder, cores, scheduler)
         finished = {name: entry for name, entry in listing.items() if name not in failures}
-        table = _compare(folder, finished) if finished else pd.DataFrame()
+        table = _compare(folder, listing, finished) if finished else pd.DataFrame()
     if failures:
         raise ScenariosFailed(failures)
     return table

@@ -7,19 +7,21 @@ __all__ = ['FORMAT', 'BATCH_RECORD', 'SCENARIO_RECORD', 'read_record', 'record_f
            'check_vacant', 'put_scenario']
 
 # %% ../../nbs/scenarios/04_store.ipynb #c2713e26
+import errno
 import json
 import shutil
+import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from ..results.folder import RECORD as FIT_RECORD
-from ..results.folder import checksum
 from .job import ERROR, NOTEBOOK, Files, digest, write_files
 from ..study.description import InputError
+from ..study.files import check_closed, checksum, keep_if_edited, reason_for
 
 # %% ../../nbs/scenarios/04_store.ipynb #f37fa519
 FORMAT = 1
@@ -69,6 +71,21 @@ def is_finished(folder: Path, fingerprint: str) -> bool:
 
 # %% ../../nbs/scenarios/04_store.ipynb #5537e947
 _DRAFTS, _LOCK = ".abakaliki-drafts", ".abakaliki-lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+
+
+def _lock(out: Path, held: ExitStack) -> None:
+    try:
+        held.enter_context(FileLock(out / _LOCK, timeout=0, fallback_to_soft=False))
+    except Timeout:
+        raise InputError(
+            f"Another batch is running in {out}. Wait for it to end, or choose another folder."
+        ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        notice = f"{out} is on a drive that has no locks. Run only one batch in it at a time."
+        warnings.warn(notice, stacklevel=1)
 
 
 @contextmanager
@@ -76,18 +93,13 @@ def holding(out: Path) -> Iterator[None]:
     "Have the folder `out` to ourselves."
     try:
         out.mkdir(parents=True, exist_ok=True)
-        with FileLock(out / _LOCK, timeout=0):
+        with ExitStack() as held:
+            _lock(out, held)
             shutil.rmtree(out / _DRAFTS, ignore_errors=True)
-            try:
-                yield
-            finally:
-                shutil.rmtree(out / _DRAFTS, ignore_errors=True)
-    except Timeout:
-        raise InputError(
-            f"Another batch is running in {out}. Wait for it to end, or choose another folder."
-        ) from None
+            held.callback(shutil.rmtree, out / _DRAFTS, ignore_errors=True)
+            yield
     except OSError as error:
-        raise InputError(f"Cannot write in {out}: {error.strerror or error}.") from error
+        raise InputError(f"Cannot write in {out}: {reason_for(error)}.") from error
 
 
 def put_file(out: Path, name: str, content: bytes) -> None:
@@ -114,23 +126,22 @@ def check_vacant(out: Path, scenarios: Collection[str], own_files: Collection[st
         )
 
 # %% ../../nbs/scenarios/04_store.ipynb #1cb3b4ac
-_EDITABLE = (NOTEBOOK, "study/study.toml", "study/cases.csv", "study/census.csv")
-
-
-def _clear(folder: Path, arriving: Collection[str]) -> None:
+def _clear(folder: Path, arriving: Collection[str], draft: Path) -> None:
     written = read_record(folder / SCENARIO_RECORD).get("files", {})
     attached = _read_json(folder / FIT_RECORD).get("files", {})
+    paths = [path for path in (*folder.glob("*"), *folder.glob("study/*")) if path.is_file()]
+    going = {
+        name: path
+        for path in paths
+        if (name := path.relative_to(folder).as_posix()) in (*written, *arriving, ERROR)
+        or (name in attached and checksum(path) == attached[name])
+    }
+    check_closed(going.values())
     (folder / FIT_RECORD).unlink(missing_ok=True)  # from here on, nothing takes this for a fit
-    for path in [*folder.glob("*"), *folder.glob("study/*")]:
-        name = path.relative_to(folder).as_posix()
-        if not path.is_file():
-            continue
-        if name in _EDITABLE and checksum(path) != written.get(name):
-            path.replace(folder / f"edited-{checksum(path)[:8]}-{path.name}")
-        elif name in (*written, *arriving, ERROR) or (
-            name in attached and checksum(path) == attached[name]
-        ):
-            path.unlink()
+    for name, path in going.items():
+        same = checksum(draft / name) if name in arriving else None
+        keep_if_edited(path, [written.get(name), attached.get(name), same], folder)
+        path.unlink(missing_ok=True)
     (folder / SCENARIO_RECORD).unlink(missing_ok=True)
     for emptied in (folder / "study", folder):
         with suppress(OSError):
@@ -143,7 +154,7 @@ def put_scenario(folder: Path, contents: Files, fingerprint: str) -> None:
     write_files(contents, draft)
     checksums = {name: _checksum(draft / name) for name in contents}
     (draft / SCENARIO_RECORD).write_bytes(record_file(fingerprint=fingerprint, files=checksums))
-    _clear(folder, contents)
+    _clear(folder, contents, draft)
     if not folder.exists():
         draft.rename(folder)
         return

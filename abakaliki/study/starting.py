@@ -16,7 +16,7 @@ from .documents import Entry, read_toml
 from .files import replacing_file
 from .problems import Problems, listed
 from .reading import find_study, load_study, table_path, table_roles
-from .saving import SAVED_MARK, save_study
+from .saving import save_study, without_mark
 
 # %% ../../nbs/study/16_starting.ipynb #95a2fccf
 def _contents(like: str | Path | Study) -> dict[Path, bytes]:
@@ -31,7 +31,7 @@ def _contents(like: str | Path | Study) -> dict[Path, bytes]:
     if any(table.is_absolute() or ".." in table.parts for table in tables):
         return _contents(study)  # a copy of the study file would point outside the new folder
     contents = {table: (path.parent / table).read_bytes() for table in tables}
-    return contents | {Path("study.toml"): path.read_bytes().removeprefix(SAVED_MARK.encode())}
+    return contents | {Path("study.toml"): without_mark(path.read_bytes())}
 
 # %% ../../nbs/study/16_starting.ipynb #f196ecb7
 def new_study(folder: str | Path, *, like: str | Path | Study | None = None) -> Path:
