@@ -16,7 +16,7 @@ setup(
         "abakaliki": ["py.typed", "studies/*/*", "batches/*/*"],
         "abakaliki.templates": ["*.ipynb"],
     },
-    install_requires=settings["requirements"].split(),
+    install_requires=settings["requirements"].strip().splitlines(),
     extras_require={
         "cluster": settings["cluster_requirements"].split(),
         "dev": settings["dev_requirements"].split() + settings["cluster_requirements"].split(),
