@@ -36,7 +36,8 @@ LEVEL = 0.01
 WHAT_A_PASS_MEANS = (
     "A pass means that the data do not contradict the model in these ways, not that it is right. "
     "With a few dozen cases almost any model passes, and at any size the checks say little about "
-    "unreported cases, a wrong census or how long a case stays infectious."
+    "unreported cases, a wrong census, a setting that was not recorded or, without small pools "
+    "such as households, the lengths of the stages."
 )
 
 
@@ -74,10 +75,21 @@ def _against(counts: Counts, k: int) -> str:
 def _stage_tests(
     slots: Slots, snapshots: list[Snapshot], k: int, stage: Stage, name: str
 ) -> Iterator[_Test]:
+    "First the test of each case's duration, and then those of the stage itself."
     ids = slots.study.cases["case"].to_numpy()
     means = np.array([snapshot.values[slots[stage.mean]] for snapshot in snapshots])
     durations = [durations_of(snapshot.histories)[k] for snapshot in snapshots]
     scores = [duration_scores(stage, *pair) for pair in zip(means, durations, strict=True)]
+    typical = np.mean([each[: len(ids)] for each in durations], axis=0)
+    each_case = p_values(np.array([z[: len(ids)] for z in scores]), summed=False)
+    yield _Test(
+        each_case,
+        lambda j: f"The model needs the {name} of case {ids[j]} to last {time_span(typical[j])}.",
+        "Check the onsets around then, and whether a case was imported or one was missed.",
+    )
+    [extreme] = np.nonzero(each_case < LEVEL)
+    if len(extreme) <= len(ids) / 5:
+        scores = [np.delete(z, extreme) for z in scores]
     n, mean, variance = np.array([(len(z), z.mean(), z.var()) for z in scores]).T[:, :, None]
     yield _Test(
         p_values(mean * np.sqrt(n), summed=True),
@@ -99,37 +111,33 @@ def _stage_tests(
             ),
             "Look again at its sd or shape.",
         )
-    typical = np.mean([each[: len(ids)] for each in durations], axis=0)
-    yield _Test(
-        p_values(np.array([z[: len(ids)] for z in scores]), summed=False),
-        lambda j: f"The model needs the {name} of case {ids[j]} to last {time_span(typical[j])}.",
-        "Check the onsets around then, and whether a case was imported or one was missed.",
-    )
 
 # %% ../../nbs/analysis/09_checks.ipynb #71e3dc89
 def _cuts(snapshots: list[Snapshot]) -> Floats:
+    "The start of each stretch."
     exposures = np.concatenate([h["exposure"][h["infector"] != NOBODY] for _, _, h in snapshots])
-    stretches = int(np.clip(len(exposures) // len(snapshots) // 5, 2, 8))
-    return (
-        np.quantile(exposures, np.arange(1, stretches) / stretches) if len(exposures) else exposures
-    )
+    if not (count := len(exposures) / len(snapshots)):
+        return exposures
+    stretches = int(np.clip(count // 5, 2, 8))
+    return np.quantile(exposures, np.linspace(min(0.1, 20 / count), 1, stretches, endpoint=False))
 
 
 def _time_tests(study: Study, counts: Counts, cuts: Floats) -> Iterator[_Test]:
-    last, k = len(cuts), np.arange(len(cuts) + 1)
+    if not len(cuts):
+        return
+    last, k = len(cuts) - 1, np.arange(len(cuts))
     runs = [(0, end) if 2 * end < last else (end + 1, last) for end in range(last)]
     runs += [(one, one) for one in range(1, last)]
-    chosen = np.array([(first <= k) & (k <= end) for first, end in runs]).reshape(-1, len(k))
-    parts, scores = counts.against_the_rest(chosen)
+    chosen = np.array([(first <= k) & (k <= end) for first, end in runs])
+    parts, scores = Counts(*(each[:, 1:] for each in counts)).against_the_rest(chosen)
 
     def finding(run: int) -> str:
         first, end = runs[run]
-        since = f" from {moment(cuts[first - 1], study)}" if first else ""
-        until = f" until {moment(cuts[end], study)}" if end < last else " on"
+        until = f" until {moment(cuts[end + 1], study)}" if end < last else " on"
         pace = "faster" if scores[:, run].mean() > 0 else "slower"
         return (
-            f"Spread was {pace}{since}{until} than at other times: the infections then were "
-            f"{_against(parts, run)}."
+            f"Spread was {pace} from {moment(cuts[first], study)}{until} than at other times: "
+            f"the infections then were {_against(parts, run)}."
         )
 
     remedy = "Look for a change that the model lacks, such as control, a closure or a gathering."
@@ -223,13 +231,16 @@ def _column_tests(study: Study, reach: float, rng: np.random.Generator) -> Itera
 def check_model(study: Study, draws: Draws) -> pd.DataFrame:
     "A row for each check that applies: `check`, `p_value`, `passed` and `detail`."
     slots, rng, rows = assign_slots(study), np.random.default_rng(0), []
-    snapshots = some_snapshots(slots, draws)
+    snapshots, odd_cases = some_snapshots(slots, draws), []
     delay = study.isolation.delay if study.isolation else None
     stages = [study.latent, study.prodrome, study.illness, delay]
     for k, (stage, name) in enumerate(zip(stages, stage_names(study).values(), strict=True)):
-        tests = _stage_tests(slots, snapshots, k, stage, name) if stage else ()
-        rows += _verdict(f"length of {name}", tests, "The onsets do not contradict it.")
+        if stage:
+            each_case, *overall = _stage_tests(slots, snapshots, k, stage, name)
+            odd_cases.append(each_case)
+            rows += _verdict(f"length of {name}", overall, "The onsets do not contradict it.")
 
+    snapshots = snapshots[:: -(-len(snapshots) // 200)]  # counting takes longer, and needs fewer
     cuts, (pool, pools) = _cuts(snapshots), _pools(slots)
     counts = count_infections(build_model(slots), snapshots, cuts, pool, rng)
     reach = float(np.median([np.sum(durations_of(h)[:3], axis=0).mean() for _, _, h in snapshots]))
@@ -241,7 +252,7 @@ def check_model(study: Study, draws: Draws) -> pd.DataFrame:
         ),
         ("rate in each layer", _layer_tests(study, counts, pools), "No layer stands out."),
         ("single pools", _pool_tests(study, counts["pool"], pools), "No pool stands out."),
-        ("single cases", _case_tests(study, counts["case"]), "No case stands out."),
+        ("single cases", [*odd_cases, *_case_tests(study, counts["case"])], "No case stands out."),
         ("unused columns", _column_tests(study, reach, rng), "None points to a missing layer."),
     ):
         rows += _verdict(check, tests, if_passed)

@@ -51,13 +51,13 @@ def knox_test(
 
 # %% ../../nbs/analysis/07_clusters.ipynb #82090886
 def _describes_the_illness(values: pd.Series, onset: pd.Series, ids: pd.Series) -> bool:
-    numbers = pd.to_numeric(values, errors="coerce")
-    earlier = values.map(dict(zip(ids, onset, strict=True))) < onset[values.index]
+    numbers, own = pd.to_numeric(values, errors="coerce"), onset[values.index]
+    order = (values if numbers.isna().any() else numbers).rank()
     return bool(
         values.nunique() < 4
         or values[:50].map(date_readings).map(bool).mean() > 0.5
-        or (numbers.nunique() > 1 and abs(numbers.rank().corr(onset[values.index].rank())) > 0.8)
-        or earlier.mean() > 0.9
+        or abs(order.corr(own.rank())) > 0.7
+        or np.mean(values.map(dict(zip(ids, onset, strict=True))) < own) > 0.9
     )
 
 

@@ -32,11 +32,11 @@ class Snapshot(NamedTuple):
 
 
 def some_snapshots(slots: Slots, draws: Draws) -> list[Snapshot]:
-    "From 50 to 200 snapshots, evenly spaced, or all of them if there are fewer."
+    "From 50 to 1,000 snapshots, evenly spaced, or all of them if there are fewer."
     bounds, alternatives = draws.snapshot_bounds(), draws.at_snapshots(draws.alternative)
     kept = {name: draws.at_snapshots(each).astype(float) for name, each in draws.parameters.items()}
     values = np.broadcast_to(values_of(slots, kept), (len(alternatives), len(slots.entries)))
-    count = min(np.clip(200_000 * len(alternatives) // bounds[-1], 50, 200), len(alternatives))
+    count = min(np.clip(300_000 * len(alternatives) // bounds[-1], 50, 1000), len(alternatives))
     return [
         Snapshot(values[k].copy(), int(alternatives[k]), draws.histories[bounds[k] : bounds[k + 1]])
         for k in np.linspace(0, len(alternatives) - 1, count).astype(int)

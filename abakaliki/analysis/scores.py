@@ -76,6 +76,6 @@ def count_infections(
 def p_values(scores: Floats, *, summed: bool) -> Floats:
     "Two-sided, for each column of [snapshot, place]; `summed` if a score adds up many people."
     within = scores.var(axis=0)
-    between = np.maximum(1 - within, 0.25) if summed else 1.0
+    between = np.maximum(1 - within, 0.1) + within * np.sqrt(2 / len(scores)) if summed else 1.0
     z = scores.mean(axis=0) / np.sqrt(between + within / len(scores))
     return np.asarray(np.minimum(2 * special.ndtr(-np.abs(z)) * scores.shape[1], 1))

@@ -140,7 +140,7 @@ def about_r0(study: Study, parts: Floats, reached: Floats) -> list[str]:
         layer = study.layers[int(np.argmax(parts - reached))].name
         sentences.append(
             f"Here it is more than a case could achieve, because in the small pools of “{layer}” "
-            f"it counts the same people again and again: about {number(reached.sum())} different "
+            f"it counts the same people again and again: about {reached.sum():,.1f} different "
             "people would be infected."
         )
     return sentences
