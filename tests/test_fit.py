@@ -142,6 +142,15 @@ def test_a_stuck_or_overflowing_chain_is_not_taken_for_a_constant():
         assert words in doubts(study, summarise(draws), draws)[0]
 
 
+def test_chains_at_two_modes_are_shown_and_more_draws_are_not_advised():
+    study = replace(ab.load_study(), parameters={"m": Prior("uniform", 1, 30)})
+    noise = np.random.default_rng(1).normal(0, 0.1, (4, 5000))
+    draws = {"m": np.array([[10], [20], [10], [20]]) + noise}
+    [message] = doubts(study, summarise(draws), draws)
+    assert "2 chains at about 10.0" in message and "2 chains at about 20.0" in message
+    assert "--draws" not in message
+
+
 @pytest.mark.parametrize(
     "option",
     [

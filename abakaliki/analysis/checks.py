@@ -58,13 +58,14 @@ def _verdict(
     p_value = float(np.minimum(len(made) * np.min([test.p_values.min() for test in made]), 1))
     if np.isnan(p_value):
         return [(check, p_value, False, "This check cannot be made, as the draws have overflowed.")]
-    words = []
+    findings, remedies = [], []
     for test in made:
         worst = np.argsort(test.p_values, kind="stable")[
             : np.sum(test.p_values * len(made) < LEVEL)
         ]
-        words += [test.finding(k) for k in worst[: test.most]] + [test.remedy] * (len(worst) > 0)
-    return [(check, p_value, p_value >= LEVEL, " ".join(words) or if_passed)]
+        findings += [test.finding(k) for k in worst[: test.most]]
+        remedies += [test.remedy] * (len(worst) > 0 and test.remedy not in remedies)
+    return [(check, p_value, p_value >= LEVEL, " ".join(findings + remedies) or if_passed)]
 
 
 def _against(counts: Counts, k: int) -> str:
@@ -85,7 +86,7 @@ def _stage_tests(
     yield _Test(
         each_case,
         lambda j: f"The model needs the {name} of case {ids[j]} to last {time_span(typical[j])}.",
-        "Check the onsets around then, and whether a case was imported or one was missed.",
+        "Check that onset and the next ones, and whether a case was imported or one was missed.",
     )
     [extreme] = np.nonzero(each_case < LEVEL)
     if len(extreme) <= len(ids) / 5:

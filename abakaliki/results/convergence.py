@@ -71,7 +71,7 @@ def _shortfall(row: pd.Series, sampled: bool) -> str:
     return ", ".join(faults)
 
 # %% ../../nbs/results/01_convergence.ipynb #0264e3f5
-_SHORT_RUN, _LONGEST_ADVISED = 500, 50_000
+_SHORT_RUN, _LONGEST_ADVISED = 500, 100_000
 
 
 def _answers(draws: Floats, show: Callable[[float], str]) -> str:
