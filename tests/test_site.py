@@ -1,8 +1,6 @@
 """Drive the built site in Chromium, served from a sub-path of localhost."""
 
-import os
 import re
-import shutil
 import threading
 from functools import cache, partial
 from html import unescape
@@ -10,13 +8,13 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from conftest import unavailable
+from playwright.sync_api import expect
 
 from tools.contents import address, pages
 from tools.site import SITE
 
 PREFIX = "/some/sub-path/"
-FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 PHONE, DESKTOP = {"width": 375, "height": 700}, {"width": 1400, "height": 900}
 PROSE = """() => {
     const main = document.querySelector("main").cloneNode(true);
@@ -40,10 +38,6 @@ class Handler(SimpleHTTPRequestHandler):
         pass
 
 
-def unavailable(reason):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-
-
 @pytest.fixture(scope="module")
 def home():
     if not (SITE / "index.html").exists():
@@ -52,16 +46,6 @@ def home():
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}{PREFIX}"
         server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser(home):
-    names = ["chromium", "chromium-browser", "google-chrome"]
-    program = next(filter(None, map(shutil.which, names)), None)
-    if not program:
-        unavailable(f"none of {', '.join(names)} is on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
 
 
 @pytest.fixture

@@ -14,7 +14,8 @@ from matplotlib.axes import Axes
 
 from .densities import bounds_of, density
 from .posterior import parameter_axis
-from .style import GREY, PALETTE, Chart, theme
+from .style import GREY, PALETTE, Chart, drawing
+from .timescale import SpacedTicks
 from ..results.fit import Fit
 from ..results.learning import distribution_of
 from ..results.simulate import check_fit
@@ -35,10 +36,15 @@ def _panels(fit: Fit) -> tuple[Chart, list[tuple[Axes, str, Prior]]]:
 
 
 def _key(chart: Chart, entries: dict[str, Artist]) -> None:
-    chart.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=8)
+    chart.legend(
+        list(entries.values()),
+        list(entries),
+        loc="outside upper center",
+        ncols=min(len(entries), 4),
+    )
 
 # %% ../../nbs/plots/10_diagnostics.ipynb #d96d5b8f
-@theme()
+@drawing
 def traces(fit: Fit) -> Chart:
     """The draws of each estimated parameter in order, for up to 8 chains, as a matplotlib figure.
 
@@ -52,7 +58,7 @@ def traces(fit: Fit) -> Chart:
         shown = np.arange(0, chains.shape[1], math.ceil(chains.shape[1] / 250))
         lines = axes.plot(shown, np.minimum(chains[:, shown].T, 1e300), linewidth=0.6, alpha=0.8)
         axes.set_xlabel("Draw")
-        axes.locator_params(axis="x", nbins=3)
+        axes.xaxis.set_major_locator(SpacedTicks(3, integer=True))
         parameter_axis(axes.yaxis, fit.study, name)
     _key(chart, {f"chain {k}": line for k, line in enumerate(lines)})
     return chart
@@ -82,7 +88,7 @@ def _draw_prior(axes: Axes, prior: Prior, first: float, last: float, peak: float
     return axes.fill_between(grid, factor * known.pdf(grid), color=GREY, alpha=0.6, linewidth=0)
 
 
-@theme()
+@drawing
 def prior_posterior(fit: Fit) -> Chart:
     """The prior and the posterior density of each estimated parameter, as a matplotlib figure.
 

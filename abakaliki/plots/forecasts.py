@@ -13,7 +13,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ..model.histories import horizon_of
-from .style import OBSERVED, PALETTE, Chart, day_axis, literal, theme
+from .style import OBSERVED, PALETTE, Chart, distinct, drawing
+from .timescale import day_axis
 from ..results.fit import Fit
 from ..results.forecast import Forecast
 from ..results.simulate import check_fit
@@ -31,7 +32,7 @@ def _draw_fan(axes: Axes, fit: Fit, forecast: Forecast) -> dict[str, Artist]:
         return axes.fill_between(days, total(low), total(high), color=PALETTE[0], alpha=alpha, lw=0)
 
     so_far = [onsets[0], *onsets, today], [*range(len(onsets) + 1), len(onsets)]
-    day_axis(axes.xaxis, fit.study.day_zero, "onset", ticks=4)
+    day_axis(axes.xaxis, fit.study, "onset", ticks=4)
     return {
         "observed": axes.step(*so_far, where="post", **OBSERVED)[0],
         "median": axes.plot(days, total("median"), color=PALETTE[0])[0],
@@ -40,7 +41,7 @@ def _draw_fan(axes: Axes, fit: Fit, forecast: Forecast) -> dict[str, Artist]:
     }
 
 
-@theme()
+@drawing
 def forecast_fan(fit: Fit, forecasts: Forecast | Mapping[str, Forecast]) -> Chart:
     """The running total of cases and its forecast, as a matplotlib figure.
 
@@ -52,12 +53,17 @@ def forecast_fan(fit: Fit, forecasts: Forecast | Mapping[str, Forecast]) -> Char
     """
     check_fit(fit)
     named = forecasts if isinstance(forecasts, Mapping) else {"": forecasts}
-    chart = Chart(7.5, 3.4)
-    panels = chart.subplots(1, len(named), sharey=True, squeeze=False)[0]
-    for axes, (name, forecast) in zip(panels, named.items(), strict=True):
+    columns, rows = min(len(named), 2), (len(named) + 1) // 2
+    chart = Chart(7.5, 0.6 + 2.8 * rows)
+    panels = chart.subplots(rows, columns, sharey=True, squeeze=False)
+    for axes, name, forecast in zip(panels.flat, distinct(named, 38), named.values(), strict=False):
         key = _draw_fan(axes, fit, forecast)
-        axes.set_title(literal(name, longest=45))
-    panels[0].set(ylabel="Cases so far", ylim=(0, None))
-    panels[0].locator_params(axis="y", integer=True)
+        stopped = forecast.futures()["stopped"].any()
+        axes.set_title(name + "\n(runaways stopped: bands end early)" * bool(stopped))
+    for spare in panels.flat[len(named) :]:
+        spare.remove()
+    for axes in panels[:, 0]:
+        axes.set(ylabel="Cases so far", ylim=(0, None))
+        axes.locator_params(axis="y", integer=True)
     chart.legend(list(key.values()), list(key), loc="outside lower center", ncols=4)
     return chart

@@ -15,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ..analysis.transmission import listed
 from ..model.compiling import Floats, Ints
-from .onsets import day_bins
-from .style import OBSERVED, PALETTE, SHADES, Chart, day_axis, literal, theme
+from .style import OBSERVED, PALETTE, SHADES, Chart, distinct, drawing, width_of
+from .timescale import day_axis, day_bins, length_in_words
 from ..results.fit import Fit
 from ..results.simulate import check_fit
 
@@ -36,7 +36,7 @@ def _case_axis(axis: Axis, cases: pd.DataFrame, rank: Ints, role: str) -> None:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         axis.set_label_text(f"{role}, counted in order of onset")
         return
-    axis.set_ticks(rank, [literal(name, 16) for name in cases["case"]], size=7)
+    axis.set_ticks(rank, distinct(cases["case"], 20), size=7)
     axis.set_label_text(f"{role}, in order of onset")
     axis.set_tick_params(length=2)
 
@@ -50,7 +50,8 @@ def _shade(
     axes.set_ylim(down[-1], down[0])
     axes.spines[:].set_visible(True)
     if label:
-        axes.figure.colorbar(mesh, ax=axes, label=label, shrink=0.7, aspect=25)
+        ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
+        axes.figure.colorbar(mesh, ax=axes, label=label, shrink=0.7, aspect=25, ticks=ticks)
 
 # %% ../../nbs/plots/05_heatmaps.ipynb #54dd8a1f
 def infector_shades(fit: Fit) -> Floats:
@@ -75,7 +76,7 @@ def _draw_unlisted(axes: Axes, edges: Floats, chance: Floats, as_bars: bool) -> 
         axes.set_xticks([0.5], ["not listed"], rotation=90, size=7)
 
 
-@theme()
+@drawing
 def infector_matrix(fit: Fit) -> Chart:
     """The probability that each case was infected by each other, as a matplotlib figure.
 
@@ -88,8 +89,8 @@ def infector_matrix(fit: Fit) -> Chart:
     check_fit(fit)
     cases, chance = fit.cases(dates=False), infector_shades(fit)
     rank, _, edges = _rank_and_row(cases)
-    side = float(np.clip(2.2 + 0.11 * len(cases), 3, 6.5))
-    longest_name = min(cases["case"].str.len().max(), 16) if len(cases) <= _MOST_NAMED else 0
+    side = float(np.clip(2.2 + 0.13 * len(cases), 3, 6.5 if len(cases) > _MOST_NAMED else 9))
+    longest_name = min(cases["case"].map(width_of).max(), 20) if len(cases) <= _MOST_NAMED else 0
     side += 0.06 * longest_name
     chart = Chart(side + 1.2, side)
     many = len(cases) > _MOST_NAMED
@@ -112,13 +113,14 @@ def exposure_shades(fit: Fit) -> tuple[Floats, Floats]:
     "The edges of the bins of time, and the chance of exposure in each, as [row of cases, bin]."
     cases, exposure = fit.cases(dates=False), listed(fit.draws, "exposure")
     _, row, edges = _rank_and_row(cases)
-    days = day_bins(np.quantile(exposure, 0.005, axis=0).min(), exposure.max(), most=250)
+    first = np.quantile(exposure, 0.005, axis=0).min()
+    days = day_bins(first, exposure.max(), most=250, study=fit.study)
     rows = np.broadcast_to(row, exposure.shape).ravel()
     counts = np.histogram2d(rows, exposure.ravel(), [np.arange(len(edges)) - 0.5, days])[0]
     return days, counts / (len(exposure) * np.diff(edges)[:, None])
 
 
-@theme()
+@drawing
 def exposure_heatmap(fit: Fit) -> Chart:
     """The posterior of each case's time of exposure, beside its onset, as a matplotlib figure.
 
@@ -131,10 +133,12 @@ def exposure_heatmap(fit: Fit) -> Chart:
     check_fit(fit)
     cases, (days, chance) = fit.cases(dates=False), exposure_shades(fit)
     rank, _, edges = _rank_and_row(cases)
-    chart = Chart(7.5, float(np.clip(1.6 + 0.115 * len(cases), 2.6, 7)))
+    chart = Chart(
+        7.5, float(np.clip(1.6 + 0.125 * len(cases), 3, 8 if len(cases) <= _MOST_NAMED else 6))
+    )
     axes = chart.subplots()
-    width = days[1] - days[0]
-    label = "Probability a day" if width == 1 else f"Probability in {width:g} days"
+    width = length_in_words(days[1] - days[0])
+    label = "Probability a day" if width == "1 day" else f"Probability in {width}"
     _shade(axes, days, edges, chance, float(chance.max()), label)
     onset, early, late = (cases[f"onset_{part}"] for part in ("mean", "q2.5", "q97.5"))
     reach = max(0.4, len(cases) / 500)
@@ -147,5 +151,5 @@ def exposure_heatmap(fit: Fit) -> Chart:
     axes.set_xlim(min(days[0], early.min()), last + 0.02 * (last - days[0]))
     chart.legend(loc="outside upper right", ncols=2)
     _case_axis(axes.yaxis, cases, rank, "Case")
-    day_axis(axes.xaxis, fit.study.day_zero, "exposure", ticks=7)
+    day_axis(axes.xaxis, fit.study, "exposure", ticks=7)
     return chart

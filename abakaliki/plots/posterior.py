@@ -13,10 +13,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from .densities import bounds_of, density
-from .style import PALETTE, REFERENCE, Chart, day_axis, symbol, theme
+from .style import PALETTE, REFERENCE, Chart, drawing, symbol
+from .timescale import SpacedTicks, day_axis
 from ..results.fit import Fit
 from ..results.simulate import check_fit
 from ..study.describing import is_day
@@ -38,10 +38,10 @@ def parameter_axis(axis: Axis, study: Study, name: str) -> None:
     "Give a small axis a parameter's symbol, its unit and a few ticks."
     unit = unit_of(study, name)
     if unit == "date":
-        day_axis(axis, study.day_zero, ticks=2)
+        day_axis(axis, study, ticks=3)
     else:
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]))
-    label = symbol(name, longest=20)
+        axis.set_major_locator(SpacedTicks(4))
+    label = symbol(name, longest=16)
     gap = " " if label.startswith("$") else "\n"
     axis.set_label_text(f"{label}{gap}({unit})" if unit else label)
 
@@ -88,7 +88,7 @@ def _chosen(
     return list(dict.fromkeys(asked or unknowns or ["R0"]))
 
 # %% ../../nbs/plots/03_posterior.ipynb #6d5d6305
-@theme()
+@drawing
 def pairs(
     fit: Fit,
     *,

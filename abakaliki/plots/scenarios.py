@@ -17,7 +17,8 @@ from matplotlib.lines import Line2D
 
 from .densities import bounds_of, density
 from .posterior import parameter_axis
-from .style import GREY, PALETTE, Chart, legend, literal, symbol, theme
+from .style import GREY, PALETTE, Chart, distinct, drawing, legend, symbol
+from .timescale import SpacedTicks
 from ..results.fit import Fit
 from ..study.description import InputError, Study
 from ..study.problems import did_you_mean, quoted
@@ -72,7 +73,7 @@ def _draw_density(axes: Axes, draws: pd.Series, fit: Fit, style: Mapping[str, An
         axes.plot(*density(finite, *bounds_of(fit.study, str(draws.name))), **style)
 
 # %% ../../nbs/plots/12_scenarios.ipynb #d3b17b83
-@theme()
+@drawing
 def overlaid_densities(
     fits: Mapping[str, Fit], *, baseline: str | None = None, parameters: Sequence[str] | None = None
 ) -> Chart:
@@ -100,9 +101,9 @@ def overlaid_densities(
         axes.set(yticks=[], ylim=(0, None))
     chart.supylabel("Posterior density", fontsize="medium")
     if len(fits) > 1:
-        legend(
-            chart, {literal(name, 60): Line2D([], [], **style) for name, style in styles.items()}
-        )
+        lines = [Line2D([], [], **style) for style in styles.values()]
+        legend(chart, dict(zip(distinct(styles, 60), lines, strict=True)))
+        chart.set_figheight(max(chart.get_figheight(), 0.3 + 0.21 * len(fits)))
     return chart
 
 # %% ../../nbs/plots/12_scenarios.ipynb #a68fa3e2
@@ -121,7 +122,7 @@ def _draw_intervals(axes: Axes, rows: pd.DataFrame, order: list[str], baseline: 
         axes.plot(row["median"], height, "o", color=colour, markerfacecolor=fill, markersize=4.5)
 
 
-@theme()
+@drawing
 def forest(
     table: pd.DataFrame,
     *,
@@ -149,9 +150,10 @@ def forest(
     for name, axes in zip(names, panels, strict=True):
         _draw_intervals(axes, table[table["parameter"] == name], order, baseline)
         axes.set(xlabel=symbol(name), ylim=(len(order) - 0.4, -0.6))
+        axes.xaxis.set_major_locator(SpacedTicks(4))
         if study:
             parameter_axis(axes.xaxis, study, name)
-        axes.set_yticks(range(len(order)), [literal(scenario) for scenario in order])
+        axes.set_yticks(range(len(order)), distinct(order))
         axes.tick_params(left=False, labelleft=axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
     hollow = "" if all(table.get("converged", ())) else " (hollow: not converged)"
     chart.supxlabel(f"Posterior median and 95% interval{hollow}", fontsize="medium")
