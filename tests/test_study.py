@@ -13,11 +13,11 @@ from datetime import date, datetime
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from study_files import refused, workbook
 
 import abakaliki as ab
 from abakaliki.study import files
@@ -77,11 +77,6 @@ def load(tmp_path):
     return load
 
 
-def refused(*fragments):
-    """Expect an InputError that holds these fragments, in order."""
-    return pytest.raises(ab.InputError, match="(?s)" + ".*".join(map(re.escape, fragments)))
-
-
 def assert_same(one, other):
     for field in dataclasses.fields(one):
         first, second = getattr(one, field.name), getattr(other, field.name)
@@ -94,19 +89,6 @@ def assert_same(one, other):
 def with_onsets(*onsets):
     rows = [f'{k},"{onset}",,no\n' for k, onset in enumerate(onsets)]
     return "case,onset,house,vaccinated\n" + "".join(rows)
-
-
-def workbook(edit=None, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in csv.reader(io.StringIO(rows)) if isinstance(rows, str) else rows:
-            page.append(row)
-    if edit:
-        edit(book.worksheets[0])
-    book.save(data := io.BytesIO())
-    return data.getvalue()
 
 
 # Files as people save them

@@ -45,10 +45,12 @@ def total_rows(counts: NDArray[np.int64]) -> list[int]:
 
 
 def _could_go(study: Study, census: pd.DataFrame, rows: pd.Index) -> bool:
-    "Whether `rows` are unlike the rest of `census`, which has room for the cases without them."
+    "Whether `rows` are unlike the rest of `census`, which could do without them."
     rest, names = census.drop(rows), study.attributes
     if names and all((census.loc[rows, n].isin(set(rest[n]) - {""})).all() for n in names):
         return False
+    if (census.loc[rows, names] == "").any(axis=None):
+        return True
     both = pd.concat([rest[[*names, "people"]], study.cases[names].assign(people=-1)])
     return bool((both.groupby(names or (lambda row: 0))["people"].sum() >= 0).all())
 
@@ -126,6 +128,6 @@ def doubt_pools(study: Study) -> Iterator[Doubt]:
                 yield Doubt(
                     place,
                     f"{shared} is unlike the other {len(sizes) - 1:,} values in {unlike[value]}.",
-                    f"If it means none or unknown, set {none} = [{quoted(value)}]. "
+                    f"Check its head count. If it means none, set {none} = [{quoted(value)}]. "
                     f"If it is a real pool, {none} = [] says that every value is one.",
                 )

@@ -60,7 +60,7 @@ def _as_table(study: Study, role: str) -> Table:
     "A clean table, under the name and the row numbers of the file that it came from."
     source = source_of(study, role)
     text = table_from_frame(getattr(study, role), role).text.set_axis(list(source.rows))
-    return Table(source.name, text, settled=source.settled)
+    return Table(source.name, text, source=source)
 
 
 def _changed(study: Study, changes: Mapping[str, object], original: Study) -> Study:

@@ -170,7 +170,9 @@ def name_columns(
     names = _our_names(table, wanted, dialect, problems)
     headers = dict(zip(names, table.text.columns, strict=True))
     text = table.text.set_axis(names, axis=1)
-    columns = Columns(table, text, headers, problems, dialect.columns, settled=set(table.settled))
+    columns = Columns(
+        table, text, headers, problems, dialect.columns, settled=set(table.source.settled)
+    )
     for name in names:
         spellings = (name, name.removesuffix("_before"), headers[name])
         own = next((dialect.none[k] for k in map(column_key, spellings) if k in dialect.none), None)
@@ -183,14 +185,11 @@ def name_columns(
     return columns
 
 
-def refuse_spreadsheet_errors(columns: Columns, name: str, *, of_text: bool) -> None:
+def refuse_spreadsheet_errors(columns: Columns, name: str, *, of_text: bool, needed: bool) -> None:
     "In a column of text, only the English ones are beyond doubt, as `#AB` may be an address."
     is_error = _SPREADSHEET_ERRORS.__contains__ if of_text else is_spreadsheet_error
     for value in list(filter(is_error, columns[name].unique().tolist()))[:8]:
-        may_be_none = name not in ("case", "people")
-        remedy = (
-            spreadsheet_error_remedy(name, value) if may_be_none else "Put the right value there."
-        )
+        remedy = "Put the right value there." if needed else spreadsheet_error_remedy(name, value)
         columns.refuse(name, columns[name] == value, f"{{}} is a spreadsheet's error. {remedy}")
 
 # %% ../../nbs/study/07_columns.ipynb #fdd37c3d
@@ -199,7 +198,9 @@ _ALSO_CALLED = {"people": ("n", "count", "headcount", "number", "persons", "popu
 
 def doubt_near_misses(columns: Columns, optional: Collection[str], used: Collection[str]) -> None:
     "Warn of an ignored column that looks meant as one of the `optional` ones."
-    ignored = {column_key(name): name for name in columns.headers if name not in used}
+    ignored = {
+        column_key(name): name for name in columns.headers if name not in (*used, *columns.asked)
+    }
     for name in optional:
         near = difflib.get_close_matches(column_key(name), ignored, cutoff=0.82)
         near += [key for key in ignored if key in _ALSO_CALLED.get(name, ())]

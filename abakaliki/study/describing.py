@@ -10,7 +10,7 @@ from html import escape
 
 import pandas as pd
 
-from .agreement import number_cells, pool_members
+from .agreement import number_cells, pool_members, ruled_out
 from .dates import show_day
 from .description import Layer, Prior, Stage, Study, Value
 from .parameters import PRIOR_KEYS, is_improper
@@ -67,6 +67,8 @@ def _census(study: Study) -> list[str]:
     lines = [f"{counted(len(study.census), 'row')}, making {cells} of people who are alike"]
     if names := _alternatives(study):
         lines.append(f"alternatives {listed(names)}; the counts here are those of the first")
+    if crowded := ruled_out(study):
+        lines.append(f"no weight for {listed(crowded)}, which cannot hold the cases")
     census = first_census(study)
     for name in study.attributes:
         values = [value for value in study.census[name].unique().tolist() if value]

@@ -14,13 +14,14 @@ import pandas as pd
 from .agreement import doubt_alternatives, doubt_flat_rates
 from .census_doubts import doubt_pools, doubt_totals
 from .description import Source, Study, source_of
-from .onset_doubts import doubt_gaps, doubt_span
+from .onset_doubts import doubt_gaps, doubt_span, doubt_unknown_onsets
 from .problems import Doubt
 
 # %% ../../nbs/study/21_doubts.ipynb #9a3b0afb
 def draw_doubts(study: Study, file: str = "study.toml") -> list[Doubt]:
     "The doubts that the clean tables and the model give rise to."
     found = [*doubt_alternatives(study), *doubt_totals(study), *doubt_pools(study)]
+    found += doubt_unknown_onsets(study)
     if "onset" not in source_of(study, "cases").settled:  # or else their cause is named already
         found += [*doubt_gaps(study), *doubt_span(study)]
     if study.isolation and not study.illness:

@@ -27,9 +27,11 @@ from abakaliki.study.columns import (
 from .dates import day_number, has_times
 from .documents import Entry, texts_in
 from abakaliki.study.misreadings import (
+    doubt_count_of_cases,
     doubt_missing_head_count,
     doubt_swapped_dates,
     doubt_yearless_numbers,
+    refuse_bad_header,
     refuse_date_codes,
     refuse_notes,
     refuse_second_header,
@@ -172,12 +174,6 @@ def _check_onsets(text: Columns, cases: pd.DataFrame) -> None:
         text.refuse("onset", unknown & cases["imported"], message)
     elif len(cases) and "onset" not in text.spoilt:
         text.problems.add(text.table.name, "no case has an onset or a range. At least one must.")
-    if unknown.any() and "onset_from" not in text:
-        text.problems.doubt(
-            f"{text.table.name}, {rows_in_words(cases.index[unknown])}",
-            "no onset, so read as a case whose onset is unknown. If these people were never "
-            f"infected, say which rows are cases: {suggest_cases_where(text, ~unknown)}.",
-        )
 
 
 def _check_ids(text: Columns) -> None:
@@ -185,10 +181,12 @@ def _check_ids(text: Columns) -> None:
     text.refuse("case", ids == "", "empty. Give each case an id.")
     repeated = ids.duplicated() & (ids != "")
     if repeated.any():
+        refuse_spreadsheet_errors(text, "case", of_text=False, needed=True)
         first = ids.eq(ids[repeated].iloc[0]).idxmax()
+        setting = suggest_cases_where(text.text, text.headers, ~repeated)
         message = (
             f"the id {{}} is used again (first in row {first}). If a person has several rows, as "
-            f"for visits or tests, keep one each: {suggest_cases_where(text, ~repeated)}. "
+            f"for visits or tests, keep one each: {setting}. "
             "Only if they are different people, give each their own id."
         )
         text.refuse("case", repeated, message, once=True)
@@ -196,16 +194,9 @@ def _check_ids(text: Columns) -> None:
 # %% ../../nbs/study/08_people.ipynb #2cb55ec4
 def _require_columns(columns: Columns, required: Sequence[str]) -> None:
     missing = [name for name in required if name not in columns]
-    header = [*columns.headers.values(), ""][0]
-    if missing and len(columns.headers) == 1 and len(required) > 1 and " " in header:
-        columns.spoilt.update(missing)
-        message = "Separate the columns with commas, semicolons or tabs."
-        columns.problems.add(
-            columns.table.name, f"the header is one cell, {quoted(header)}. {message}"
-        )
-        return
-    for name in missing:
-        columns.require(name)
+    if not (missing and len(required) > 1 and refuse_bad_header(columns, missing)):
+        for name in missing:
+            columns.require(name)
 
 
 def _check_table(columns: Columns, role: str, attributes: Sequence[str]) -> None:
@@ -215,7 +206,9 @@ def _check_table(columns: Columns, role: str, attributes: Sequence[str]) -> None
     _require_columns(columns, ["case", onset, *attributes] if role == "cases" else attributes)
     for column in wanted:
         typed = column in (*ONSETS, "moved_on", "imported", "people")
-        refuse_spreadsheet_errors(columns, column, of_text=not typed)
+        refuse_spreadsheet_errors(
+            columns, column, of_text=not typed, needed=column in ("case", "people")
+        )
     if not len(rows):
         columns.spoilt.update(wanted)
         columns.problems.add(name, "there are no rows below the header.")
@@ -226,7 +219,7 @@ def _check_table(columns: Columns, role: str, attributes: Sequence[str]) -> None
         columns.problems.add(name, f"there are more cases than the limit of {MAX_CASES:,}.")
         columns.problems.settle()
 
-
+# %% ../../nbs/study/08_people.ipynb #60392543
 def _line_list(
     table: Table,
     attributes: Sequence[str],
@@ -243,12 +236,20 @@ def _line_list(
             problems.add(table.name, f"count names no column: {quoted(selection.count)}. {hint}")
             problems.settle()
     text = name_columns(table, wanted_columns("cases", attributes), dialect, problems)
+    if any(
+        f"{table.name}, row {row}" in problems.causes
+        for row in text.text.index[text["onset"] == "0"]
+    ):
+        text.settled.add("onset")  # these zeros are formulas, which are doubted already
+    if header:
+        text.headers[COUNT] = header
     refuse_second_header(text, [*ONSETS, COUNT])
     if not len(text.text):
-        return text
+        problems.add(table.name, "there are no rows below the header.")
+        problems.settle()
     text = only_cases(text, selection)
     if header:
-        text.headers[COUNT], rows = header, text
+        rows = text
         text, counts = one_row_each(text, dialect)
         undated = (rows["onset"] + rows["onset_from"]).str.count(r"\d") == 0
         if totals := [k for k in total_rows(counts.to_numpy()) if undated.iloc[k]]:
@@ -258,11 +259,19 @@ def _line_list(
     return text
 
 
+def _blame_totals(census: Columns, counts: pd.Series) -> None:
+    "A total's empty cells must not be met with advice to fill them."
+    if len(rows := counts.index[total_rows(counts.to_numpy())]):
+        place = f"{census.table.name}, {rows_in_words(rows)}"
+        cause = f"{place}: this head count equals the sum of the others. {TOTAL_REMEDY}"
+        census.problems.blame(census.table.name, rows, cause, ": empty")
+
+
 def _with_labels(clean: pd.DataFrame, text: Columns, first: Sequence[str]) -> pd.DataFrame:
     labels = text.text[[name for name in text.headers if name not in clean]]
     return pd.concat([clean[[name for name in first if name in clean]], labels], axis=1)
 
-# %% ../../nbs/study/08_people.ipynb #60392543
+# %% ../../nbs/study/08_people.ipynb #52ae11d7
 def read_people(
     tables: Sequence[Table],
     attributes: Sequence[str],
@@ -272,6 +281,7 @@ def read_people(
 ) -> People:
     "Clean the line list and the census, which `tables` holds in that order."
     problems = document.problems
+    vaccine = next((n for n in texts_in(document["vaccine"]["column"]) if n in attributes), "")
     listed = _line_list(tables[0], attributes, read_selection(document), dialect, problems)
     counted = name_columns(tables[1], wanted_columns("census", attributes), dialect, problems)
     refuse_second_header(counted, ["people"])
@@ -281,6 +291,7 @@ def read_people(
         doubt_near_misses(
             text, [n for n in wanted if n not in ("case", "onset", *attributes)], wanted
         )
+        refuse_spreadsheet_errors(text, vaccine, of_text=False, needed=True)
         _check_table(text, role, attributes)
     days, day_zero, plain = _read_calendar(listed, counted, day_zero, dialect)
     cases = pd.DataFrame(dict(zip((*ONSETS, "moved_on"), days, strict=False)))
@@ -292,18 +303,13 @@ def read_people(
     for name in attributes:
         _read_attribute(name, (counted, listed), (census, cases))
     for text, table in ((listed, cases), (counted, census)):
-        for name in texts_in(document["vaccine"]["column"])[:1]:
-            if name in attributes and name in text:
-                refuse_spreadsheet_errors(text, name, of_text=False)
-                table[name] = read_yes_or_no(text, name)
-    if len(counted.text) > 2 and (totals := total_rows(census["people"].to_numpy())):
-        rows = [row for row in census.index[totals] if (counted.text.loc[row] == "").any()]
-        place = f"{counted.table.name}, {rows_in_words(census.index[totals])}"
-        cause = f"{place}: this head count equals the sum of the others. {TOTAL_REMEDY}"
-        problems.blame(counted.table.name, rows, cause, "empty")
+        if vaccine in text:
+            table[vaccine] = read_yes_or_no(text, vaccine)
+    _blame_totals(counted, census["people"])
     refuse_notes(listed, attributes, cases[list(ONSETS)].isna().all(axis=1))
     refuse_notes(counted, attributes, census["people"].diff() >= 0)
     if "case" in listed:
+        doubt_count_of_cases(listed)
         _check_ids(listed)
     if has_times(cases, day_zero):
         _centre_dates(cases, plain, whole_day=document["whole_day_onsets"].value is True)

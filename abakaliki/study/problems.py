@@ -119,13 +119,13 @@ class Problems:
                 self.errors[-1] += f" The same goes for {rows_in_words(more)}."
 
     def blame(self, file: str, rows: Iterable[int], cause: str, about: str = "") -> None:
-        "Report `cause` in place of any errors in these rows that hold the text `about`."
+        "Report `cause` in place of any errors in these rows that match the pattern `about`."
         self.causes |= {f"{file}, row {row}": (cause, about) for row in rows}
 
     def _cause_of(self, error: str) -> str:
         place = re.match(r".*?, row \d+", error)
         cause, about = self.causes.get(place[0] if place else "", (error, ""))
-        return cause if about in error else error
+        return cause if re.search(about, error) else error
 
     def settle(self) -> None:
         "Raise one error that lists every problem; if there is none, warn of the doubts."

@@ -83,7 +83,7 @@ def only_cases(columns: Columns, selection: Selection) -> Columns:
     tests = {}
     for given, entry in selection.where.items():
         if name := _name_of(columns, given):
-            refuse_spreadsheet_errors(columns, name, of_text=True)
+            refuse_spreadsheet_errors(columns, name, of_text=False, needed=False)
             tests[name] = _matching(columns[name], entry)
             chosen &= tests[name]
         else:
@@ -99,13 +99,12 @@ def only_cases(columns: Columns, selection: Selection) -> Columns:
     return columns.take(np.flatnonzero(chosen).tolist())
 
 # %% ../../nbs/study/17_selection.ipynb #4503347c
-def suggest_cases_where(columns: Columns, likely: pd.Series) -> str:
+def suggest_cases_where(text: pd.DataFrame, headers: dict[str, str], likely: pd.Series) -> str:
     "The setting that would keep the `likely` rows and no others, or else its general form."
-    for name, header in columns.headers.items():
-        values = columns[name][likely].unique().tolist()
-        marks = len(values) == 1 and not columns[name][~likely].eq(values[0]).any()
-        if marks and name not in ("case", "onset"):
-            return f"cases_where = {{ {as_key(header)} = {quoted(values[0])} }}"
+    for name in (name for name in text.columns if name not in ("case", "onset")):
+        values = text[name][likely].unique().tolist()
+        if len(values) == 1 and not text[name][~likely].eq(values[0]).any():
+            return f"cases_where = {{ {as_key(headers.get(name, name))} = {quoted(values[0])} }}"
     return "cases_where = { COLUMN = VALUE }"
 
 # %% ../../nbs/study/17_selection.ipynb #bf1a6553
@@ -121,7 +120,11 @@ def set_count_aside(table: Table, count: str, dialect: Dialect) -> tuple[Table, 
 
 def one_row_each(columns: Columns, dialect: Dialect) -> tuple[Columns, pd.Series]:
     "The line list with each row repeated as often as its count says, and those counts."
+    refuse_spreadsheet_errors(columns, COUNT, of_text=False, needed=True)
     counts = read_counts(columns, COUNT, dialect)
+    if len(counts) >= 8 and counts.is_monotonic_increasing and counts.nunique() >= 5:
+        message = "the counts never fall. If they are running totals, give the new cases instead."
+        columns.doubt(COUNT, counts >= 0, message)
     if counts.sum() > MAX_CASES:
         message = f"the counts add up to more cases than the limit of {MAX_CASES:,}."
         columns.problems.add(columns.table.name, message)

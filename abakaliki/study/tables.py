@@ -21,7 +21,7 @@ from typing import Any
 import pandas as pd
 from charset_normalizer import from_bytes
 
-from .description import InputError
+from .description import InputError, Source
 from .files import unguard
 from abakaliki.study.problems import (
     MAX_TABLE_BYTES,
@@ -42,7 +42,7 @@ class Table:
     name: str
     text: pd.DataFrame
     decimal_point: bool = True  # whether its source settles that 1.234 is a little over one
-    settled: frozenset[str] = frozenset()  # columns that were doubted, or vouched for, before
+    source: Source = Source()  # of a clean table that is being read again
 
 
 def table_from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -80,7 +80,8 @@ def decode(data: bytes, name: str, encoding: str | None, problems: Problems) -> 
     texts = {reading.encoding: str(reading).rstrip("\x1a\0") for reading in readings}
     lines = [e for e, text in texts.items() if "\0" not in text and re.search("[\r\n]", text)]
     chosen = max(texts, key=lambda e: (e in lines, e == "utf_8"), default=None)
-    if chosen is None or "\0" in texts[chosen]:
+    # Any even number of bytes is UTF-16 of a kind.
+    if chosen is None or "\0" in texts[chosen] or (chosen not in lines and "_16_" in chosen):
         raise InputError(f"{name}: damaged, or not text. Save it as UTF-8, or set `encoding`.")
     if chosen == "cp1252" and not encoding:
         word = quoted(re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}|$", texts[chosen])[0])
@@ -140,7 +141,7 @@ def _sheet_rows(shown: Any, typed: Any, name: str, problems: Problems) -> Rows:
     if formulas and all(type(cell.value) is int and cell.value == 0 for cell in formulas):
         place = f"{name}, cell {formulas[0].coordinate} ({len(formulas):,} in all)"
         problems.doubt(place, f"every formula gives 0, as if none was ever calculated. {remedy}")
-        problems.blame(name, [cell.row for cell in formulas], problems.doubts[-1], quoted(0))
+        problems.blame(name, [cell.row for cell in formulas], problems.doubts[-1], "'0'|is 0 ")
     rows = [list(map(_cell_text, row)) for row in shown.rows]
     for left, top, right, bottom in (block.bounds for block in shown.merged_cells.ranges):
         for row in (row for row in rows[top - 1 : bottom] if any(map(as_text, row))):
