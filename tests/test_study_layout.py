@@ -66,6 +66,8 @@ def test_formulas_that_were_never_calculated_are_named(tmp_path):
     study = load(tmp_path, with_results(rows, 5, 0))
     assert (study.cases["onset"].tolist(), study.doubts) == ([1, 5, 0], ())
     assert_one_doubt(load(tmp_path, with_results(rows, 0, 0)), "cell B3", "calculated")
+    with refused_once("Settle the warning"), pytest.warns(ab.StudyWarning, match="cell B3"):
+        ab.check_study(load(tmp_path, with_results(rows, 0, 0)))
     with refused_once("cell B3", "calculated"):
         load(tmp_path, with_results(but(rows, 1, ["a", date(2024, 3, 1)]), 0, 0))
     census = [["people"], ["=100+100"]]

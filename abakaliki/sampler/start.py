@@ -87,6 +87,8 @@ def _find_histories(
 def _why_impossible(study: Study, case: int) -> str:
     cases, source = study.cases, source_of(study, "cases")
     nobody, onset = f"Nobody could have infected case {cases['case'].iloc[case]!r}", cases["onset"]
+    if "onset" in source.settled:  # any other remedy would build on onsets that are in doubt
+        return f"{place_in(source, [case])}: {nobody}. Settle the warning about this table first."
     tied = np.flatnonzero(onset == onset.min()).tolist()
     infectivity = study.parameters.get(str(study.prodrome_infectivity), study.prodrome_infectivity)
     exact = not (study.whole_day_onsets and onset.min() % 1 == 0)
