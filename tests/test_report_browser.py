@@ -65,4 +65,7 @@ def test_every_number_is_in_sight_without_scrolling_sideways(report, browser, wi
     tab = browser.new_page(viewport={"width": width, "height": 700})
     tab.goto(report.as_uri())
     assert tab.eval_on_selector_all("td, img, pre, li", OUT_OF_SIGHT) == []
+    wrapping = "cells => cells.map(cell => getComputedStyle(cell, '::before').whiteSpace)"
+    if width < 700:  # on a card, a column's name that could not wrap would overprint its value
+        assert set(tab.eval_on_selector_all(".wide td", wrapping)) == {"normal"}
     assert tab.evaluate("document.documentElement.scrollWidth") <= width

@@ -67,7 +67,7 @@ def flow_grid(flow: Floats, labels: list[str], name: str) -> Chart:
         axes.text(target, source, text, size=8.5, ha="center", va="center", color=ink)
     axes.set_xticks(range(len(labels)), labels, rotation=90 * upright)
     axes.set_yticks(range(len(flow)), [*labels, "not on the list"])
-    axes.set(xlabel=f"Case's {literal(name, 20)}", ylabel=f"Infector's\n{literal(name, 20)}")
+    axes.set(xlabel=f"Cases, by {literal(name, 20)}", ylabel=f"Infectors, by\n{literal(name, 20)}")
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     return chart

@@ -59,7 +59,8 @@ def _control(fit: Fit) -> Iterator[str]:
             verdict = "That is above 1, so isolation alone may not be enough."
         else:
             verdict = "The data do not settle whether that is below 1, the level that ends spread."
-        yield f"With isolation, a case would infect {estimate(after, unit='people')}. {verdict}"
+        people = estimate(after, unit="people")
+        yield f"With isolation but nobody immune, a case would infect {people}. {verdict}"
         if is_estimated(study.isolation.start, study):
             yield f"Isolation began on {estimate(rows[study.isolation.start], clock_of(study))}."
     if study.vaccine and is_estimated(study.vaccine.efficacy, study):
@@ -80,14 +81,17 @@ def _who(fit: Fit, by: str | None) -> Iterator[str]:
     if not only_cases_counted(study):
         aside = ", imported cases aside" if study.cases["imported"].any() else ""
         overall = crude_rate(*crude_counts(study, None).iloc[0])
-        yield f"The attack rate was {overall} overall{aside}."
+        so_far = "" if study.observed_until is None else " so far"
+        yield f"The attack rate{so_far} was {overall} overall{aside}."
         for column in groupings(study, by or main_grouping(study))[:1]:
-            groups = crude_counts(study, column).query("cases >= 5 and people > 0")
+            every = crude_counts(study, column)
+            groups = every.query("cases >= 5 and people > 0")
             if len(groups) and (top := (groups["cases"] / groups["people"]).idxmax()):
                 cases, people = groups.loc[top]
+                among = " Groups with under five cases are not ranked." * (len(groups) < len(every))
                 yield (
-                    f"By “{column}”, among groups with five cases or more, it was highest in "
-                    f"“{top}”: {crude_rate(cases, people)}, or {cases:,.0f} of {people:,.0f}."
+                    f"By “{column}”, it was highest in the group “{top}”: "
+                    f"{crude_rate(cases, people)}, or {cases:,.0f} of {people:,.0f}.{among}"
                 )
     for kind, columns in (("susceptible", study.susceptibility), ("infectious", study.infectivity)):
         for column, multipliers in columns.items():

@@ -42,6 +42,9 @@ def links_in_words(fit: Fit) -> Iterator[str]:
             f"For {sure or 'none':{',' * bool(sure)}} of the {counted(len(inside), 'case')} "
             "infected within the population, one source is more likely than not."
         )
+        if sure < len(inside) / 10:  # to name anyone would be to blame them on a guess
+            yield "The data say too little to single anybody out."
+            return
     busiest = cases.nlargest(3, "secondary_cases").query("secondary_cases >= 0.05")
     if len(busiest):
         named = named_cases(busiest, busiest["secondary_cases"].map("about {:.1f}".format))

@@ -138,6 +138,8 @@ def what_comes_next(
         }
     except InputError as refusal:
         return heading("What comes next") + paragraph("There is no forecast.", str(refusal))
+    if not usual.futures()["cases"].any():
+        return heading("What comes next") + paragraph(*outlook_in_words(fit, days))
     infectious = estimate(usual.summary().iloc[1], whole)
     rows = [(name, _new_cases(each)) for name, each in forecasts.items()]
     block = (

@@ -110,7 +110,8 @@ td.split { overflow-wrap: anywhere; min-width: 5em; }
 th { background: #f3f3f3; vertical-align: bottom; }
 @media screen {
   .rows { overflow: auto; }
-  .long { max-height: 75vh; }
+  .long { max-height: 75vh; padding: 0 .3rem; border: 1px solid #ccc; }
+  .long::before { content: "Scroll this box for more rows."; color: #555; font-size: .85rem; }
   th { position: sticky; top: 0; }
 }
 @media screen and (max-width: 44rem) {
@@ -122,7 +123,7 @@ th { background: #f3f3f3; vertical-align: bottom; }
   .wide tr { padding: .4rem 0; border-bottom: 1px solid #ccc; }
   .wide td { display: grid; grid-template-columns: 42% 1fr; gap: .5rem; padding: 0; border: 0;
              overflow-wrap: anywhere; }
-  .wide td::before { content: attr(data-name); color: #555; }
+  .wide td::before { content: attr(data-name); color: #555; white-space: normal; }
   .wide td:first-child { font-weight: bold; }
 }
 @page { size: A4; margin: 15mm; }
@@ -132,6 +133,7 @@ th { background: #f3f3f3; vertical-align: bottom; }
   h2, h3 { break-after: avoid; }
   tr, li { break-inside: avoid; }
   th, td { padding: .15rem .4rem; }
+  .wide table { font-size: .72rem; }
   img { max-height: 235mm; object-fit: contain; }
 }
 """

@@ -21,7 +21,7 @@ from ..study.description import Prior, Study, Value
 # %% ../../nbs/report/00_phrases.ipynb #9e384dab
 def percent(share: float) -> str:
     "A probability or a share, in whole percent."
-    return "under 1%" if share < 0.005 else "over 99%" if share >= 0.995 else f"{share:.0%}"
+    return "under 1%" if share <= 0.005 else "over 99%" if share >= 0.995 else f"{share:.0%}"
 
 
 def whole(count: float) -> str:

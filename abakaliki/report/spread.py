@@ -13,12 +13,21 @@ import pandas as pd
 
 from ..analysis.transmission import listed
 from ..plots.heatmaps import exposure_heatmap
-from ..plots.timescale import length_in_words, time_step
+from ..plots.timescale import length_in_words, time_step, time_unit
 from ..plots.transmission import reproduction_over_time
 from .counts import control_days
 from .links import named_cases
 from .page import Block, figure, paragraph, table
-from .phrases import clock_of, estimate, lasting, percent, risk, summarised, whole
+from abakaliki.report.phrases import (
+    clock_of,
+    estimate,
+    lasting,
+    percent,
+    risk,
+    rough,
+    summarised,
+    whole,
+)
 from ..results.fit import Fit
 from ..study.describing import counted
 
@@ -76,14 +85,11 @@ _INTERVALS = {
 
 def intervals(fit: Fit) -> Block:
     "The incubation period, the serial interval and the generation time."
-    rows = [
-        (
-            _INTERVALS[name],
-            lasting(row),
-            "" if math.isnan(row["sd"]) else length_in_words(row["sd"]),
-        )
-        for name, row in fit.intervals().loc[list(_INTERVALS)].dropna(subset="median").iterrows()
-    ]
+    rows = []
+    for name, row in fit.intervals().loc[list(_INTERVALS)].dropna(subset="median").iterrows():
+        unit, per_day = time_unit(row["median"])
+        spread = "" if math.isnan(row["sd"]) else f"{rough(row['sd'] * per_day)} {unit}s"
+        rows.append((_INTERVALS[name], lasting(row), spread))
     columns = ["interval", "average in this outbreak", "spread between cases (sd)"]
     return table(pd.DataFrame(rows, columns=columns))
 
@@ -91,7 +97,7 @@ def intervals(fit: Fit) -> Block:
 def _bin_width(fit: Fit) -> float:
     onsets, step = fit.cases(dates=False)["onset_mean"], time_step(fit.study)
     least = max(step, (onsets.max() - onsets.min()) / np.clip(len(onsets) / 2.5, 4, 25))
-    widths = [*(minutes / 1440 for minutes in (1, 5, 15, 30, 60, 180, 360, 720)), 1, 2, 7]
+    widths = [*(minutes / 1440 for minutes in (1, 5, 15, 30, 60, 120, 360, 720)), 1, 2, 7]
     return float(next((width for width in widths if width >= least), 7 * math.ceil(least / 7)))
 
 
