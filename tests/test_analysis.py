@@ -217,3 +217,13 @@ def test_a_lone_case_has_every_table_and_saves_them(tmp_path):
     fit.save(tmp_path)
     for name in ("tree", "intervals", "attack_rates", "reproduction_by_day", "assess"):
         assert len(pd.read_csv(tmp_path / f"{name}.csv").columns) >= 3
+
+
+def test_afternoon_onsets_are_counted_on_their_own_dates():
+    onsets = ["2024-03-01 14:30", "2024-03-01 23:00", "2024-03-04 00:30"]
+    cases = {"case": [1, 2, 3], "onset": onsets}
+    study = village({"people": [20]}, cases, layers={"all": {"rate": 0.1}})
+    fit = ab.fit(study, seed=1, draws=20)
+    table = fit.reproduction_by_day()
+    assert table["date"].dt.day.tolist() == [1, 4] and table["cases"].tolist() == [2, 1]
+    assert fit.cases()["onset_mean"].dt.day.tolist() == [1, 1, 4]

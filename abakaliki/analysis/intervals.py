@@ -16,6 +16,7 @@ from .transmission import listed, secondary_cases, snapshots
 from ..model.compiling import Bools, Floats, Ints
 from ..model.histories import horizon_of
 from ..sampler.draws import Draws
+from ..study.dates import day_start
 from ..study.description import Study
 
 # %% ../../nbs/analysis/05_intervals.ipynb #ac12af22
@@ -50,7 +51,9 @@ def _unfinished(study: Study, draws: Draws) -> Bools:
 
 def offspring_by_day(study: Study, draws: Draws, days: float) -> pd.DataFrame:
     "For each bin's first `day` and each snapshot: its `cases`, their mean `offspring`, and more."
-    bins: Ints = np.floor((listed(draws, "onset") + min(days, 1) / 2) / days).astype(np.int64)
+    since_dawn = listed(draws, "onset") - day_start(study) * min(days, 1)
+    # The hair keeps an onset at 10:00 out of the hour that ends then, whatever the rounding.
+    bins: Ints = np.floor(since_dawn / days + 1e-9).astype(np.int64)
     offspring: Floats = secondary_cases(draws).astype(float)
     each = {"offspring": offspring.ravel(), "unfinished": _unfinished(study, draws).ravel()}
     by = [bins.ravel() * days, np.repeat(np.arange(len(bins)), draws.cases)]

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..model.compiling import Floats
-from ..study.dates import as_dates, show_day
+from ..study.dates import as_dates, show_day, whole_days
 from ..study.describing import is_day
 from ..study.description import Layer, Study, Value
 
@@ -68,8 +68,8 @@ def meaning_of(name: str, study: Study) -> str:
 
 # %% ../../nbs/results/04_wording.ipynb #7a5b1bd9
 def nearest_dates(days: pd.Series, study: Study) -> pd.Series:
-    "In a study with dates, the date of the whole day nearest to each of `days`."
-    whole = np.floor(days.where(days.abs() < 50_000) + 0.5)
+    "In a study with dates, the date on which each of `days` falls."
+    whole = whole_days(study, days.where(days.abs() < 50_000))
     return pd.Series(as_dates(study, whole), days.index)
 
 
