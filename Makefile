@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test verify bench kernels lint export rerun docs test-site lab
+.PHONY: run test verify checks bench kernels lint export rerun docs test-site lab
 
 run: $(VENV)/.installed
 	$(BIN)/abakaliki fit --out results
@@ -18,6 +18,11 @@ kernels: $(VENV)/.installed
 verify: $(VENV)/.installed
 	$(BIN)/python -c "from abakaliki.evidence.verify import main; main()" --out nbs/evidence $(VERIFY)
 	$(BIN)/python -m tools.rerun nbs/evidence/exactness.ipynb
+
+# False alarms and power of `assess`: about half an hour.
+checks: kernels
+	$(BIN)/python -c "from abakaliki.evidence.checks import measure_checks; measure_checks('nbs/evidence/checks.csv')"
+	$(BIN)/python -m tools.rerun nbs/evidence/checks.ipynb
 
 # About a quarter of an hour, on an otherwise idle machine.
 bench: kernels

@@ -1,5 +1,7 @@
 """What a fit says: R0 however the model is written, the tree, intervals and attack rates."""
 
+import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +20,9 @@ from abakaliki.evidence.replicates import draw_truth
 from abakaliki.model.histories import HISTORY
 from abakaliki.model.literal import LiteralOutbreak, pool_of
 from abakaliki.model.mixing import alternatives_of
+from abakaliki.results.wording import worth_showing
 from abakaliki.simulation.simulator import Simulator
+from abakaliki.study.files import checksum
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::abakaliki.ConvergenceWarning", "ignore::abakaliki.StudyWarning"
@@ -133,15 +137,23 @@ def test_a_fit_says_when_small_pools_put_r0_out_of_reach():
 def test_rf_is_kept_for_programs_but_not_shown_without_two_infectious_stages():
     fit = ab.fit(ab.load_study("abakaliki-classic"), seed=1, draws=20)
     assert "RF" in fit.posterior() and "RF" not in fit._as_text()
+    assert "RF" not in worth_showing(fit.summary().reset_index())["parameter"].tolist()
 
 
-def test_a_fit_of_the_first_release_gets_the_corrected_r0():
+def test_a_fit_and_a_batch_of_the_first_release_get_the_corrected_r0(tmp_path):
+    batch = shutil.copytree(FIXTURES / "batch-format-1", tmp_path / "batch")
+    stored = batch / "baseline" / "summary.csv"
+    summary = pd.read_csv(stored, index_col="parameter")
+    summary.assign(median=0.003).to_csv(stored)
+    record = json.loads(stored.with_name("run.json").read_text())
+    record["files"]["summary.csv"] = checksum(stored)
+    stored.with_name("run.json").write_text(json.dumps(record))
+    assert np.allclose(ab.compare_scenarios(batch)["median"], summary["median"])
+
     fit = ab.load_fit(FIXTURES / "fit-format-1")
-    doubled = {"layers": tuple(replace(layer, size_exponent=0.0) for layer in fit.study.layers)}
-    per_pair = replace(fit, study=replace(fit.study, **doubled))
-    draw = per_pair.posterior().iloc[0].to_dict()
-    assert draw["R0"] == pytest.approx(r0_of(per_pair.study, draw))
-    assert draw["R0"] > 2 * fit.posterior()["R0"].iloc[0]
+    layers = tuple(replace(layer, size_exponent=0.0) for layer in fit.study.layers)
+    per_pair = replace(fit, study=replace(fit.study, layers=layers))
+    assert (per_pair.posterior()["R0"] > 2 * fit.posterior()["R0"]).all()
 
 
 def has_cycle(infector_of):

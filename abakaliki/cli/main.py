@@ -113,10 +113,10 @@ def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any
 
 
 def _scenarios(batch: str | None, out: str, **options: Any) -> None:
-    from abakaliki.results.wording import number
+    from abakaliki.results.wording import number, worth_showing
 
     try:
-        comparison = ab.run_scenarios(batch, out=out, **options)
+        comparison = worth_showing(ab.run_scenarios(batch, out=out, **options))
     except ab.ScenariosFailed as failure:
         _say(failure)
         raise SystemExit(1) from None

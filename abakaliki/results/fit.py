@@ -43,7 +43,7 @@ from .versions import software_versions
 from .wording import about_r0, nearest_dates, plain_table, readable_summary
 from ..sampler.draws import Draws
 from ..study.description import InputError, Study
-from ..study.files import write_csv
+from ..study.files import shell_word, write_csv
 from ..study.problems import StudyWarning
 from ..study.reading import load_study
 from ..study.saving import save_study
@@ -424,7 +424,7 @@ def _check_intact(folder: Path, record: Mapping[str, Any]) -> None:
             )
             raise InputError(
                 f"{folder / name} {problem}. Restore it, or fit again: "
-                f"abakaliki fit {folder / 'study'} --out {folder}"
+                f"abakaliki fit {shell_word(str(folder / 'study'))} --out {shell_word(str(folder))}"
             )
     if not isinstance(record.get("seed"), int) or "sampling_seconds" not in record:
         raise InputError(f"{folder / 'run.json'} has lost its seed or its timing. Fit again.")

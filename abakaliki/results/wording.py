@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['stage_names', 'meaning_of', 'nearest_dates', 'number', 'day', 'moment', 'time_span', 'readable_summary',
-           'plain_table', 'about_r0']
+           'worth_showing', 'plain_table', 'about_r0']
 
 # %% ../../nbs/results/04_wording.ipynb #663ca7d6
 import math
@@ -119,6 +119,13 @@ def readable_summary(summary: pd.DataFrame, study: Study) -> pd.DataFrame:
         summary = summary.drop("RF", errors="ignore")
     rows = [_readable_row(name, row, study) for name, row in summary.iterrows()]
     return pd.DataFrame(rows, list(summary.index))
+
+
+def worth_showing(summaries: pd.DataFrame) -> pd.DataFrame:
+    "Stacked summaries, without RF if in each it is 0 or R0 itself."
+    rf, r0 = (summaries["median"][summaries["parameter"] == name] for name in ("RF", "R0"))
+    idle = len(r0) > 0 and rf.isin([0, *r0]).all()
+    return summaries[summaries["parameter"] != "RF"] if idle else summaries
 
 
 def plain_table(table: pd.DataFrame) -> str:

@@ -50,9 +50,13 @@ def comparison_table(folder: Path, finished: Listing) -> pd.DataFrame:
     "The summaries of the scenarios in `finished`, one below another."
     tables = []
     for name, entry in finished.items():
-        table = read_csv(folder / name / "summary.csv", text=["parameter"])
+        record = read_fit_record(folder / name)
+        if "assess.csv" in record["files"]:
+            table = read_csv(folder / name / "summary.csv", text=["parameter"])
+        else:  # saved by a release whose R0 ignored multipliers and exponents
+            table = load_fit(folder / name).summary().reset_index()
         table.insert(0, "scenario", name)
-        converged = not read_fit_record(folder / name)["warnings"]
+        converged = not record["warnings"]
         tables.append(table.assign(converged=converged, changes="; ".join(entry["changes"])))
     return pd.concat(tables, ignore_index=True)
 
