@@ -1,6 +1,5 @@
 """What a fit says: R0 however the model is written, the tree, intervals and attack rates."""
 
-import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +14,14 @@ import abakaliki as ab
 from abakaliki.analysis.pairs import count_pairs
 from abakaliki.analysis.reproduction import basic_numbers, daily_contacts
 from abakaliki.analysis.tree import likeliest_tree
+from abakaliki.analysis.wording import worth_showing
 from abakaliki.evidence.designs import make_design
 from abakaliki.evidence.replicates import draw_truth
 from abakaliki.model.histories import HISTORY
 from abakaliki.model.literal import LiteralOutbreak, pool_of
 from abakaliki.model.mixing import alternatives_of
-from abakaliki.results.wording import worth_showing
+from abakaliki.scenarios.comparing import comparison_table
 from abakaliki.simulation.simulator import Simulator
-from abakaliki.study.files import checksum
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::abakaliki.ConvergenceWarning", "ignore::abakaliki.StudyWarning"
@@ -145,10 +144,8 @@ def test_a_fit_and_a_batch_of_the_first_release_get_the_corrected_r0(tmp_path):
     stored = batch / "baseline" / "summary.csv"
     summary = pd.read_csv(stored, index_col="parameter")
     summary.assign(median=0.003).to_csv(stored)
-    record = json.loads(stored.with_name("run.json").read_text())
-    record["files"]["summary.csv"] = checksum(stored)
-    stored.with_name("run.json").write_text(json.dumps(record))
-    assert np.allclose(ab.compare_scenarios(batch)["median"], summary["median"])
+    table = comparison_table(batch, {"baseline": {"changes": []}})
+    assert np.allclose(table["median"], summary["median"])
 
     fit = ab.load_fit(FIXTURES / "fit-format-1")
     layers = tuple(replace(layer, size_exponent=0.0) for layer in fit.study.layers)

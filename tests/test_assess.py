@@ -53,7 +53,7 @@ def test_a_planted_fault_fails_its_own_check(trial, check):
 
 def test_a_stage_that_is_too_long_is_named_in_the_studys_words(town):
     detail = failures(replace(town, latent=Stage(8.0, sd=1.5, label="incubation")))
-    assert "shorter incubation than the model's mean of 8.0 days" in detail["length of incubation"]
+    assert "shorter incubation than the model's mean of 8 days" in detail["length of incubation"]
 
 
 def test_a_fixed_rate_that_is_wrong_is_named(town):

@@ -22,12 +22,12 @@ from abakaliki.analysis.residuals import (
     some_snapshots,
 )
 from .scores import Counts, count_infections, p_values
+from .wording import length_in_words, moment, stage_names
 from ..model.assembly import build_model
 from ..model.compiling import Floats, Ints
 from ..model.histories import NOBODY
 from ..model.mixing import AFTER, NO_POOL, count_population
 from ..model.stages import Slots, assign_slots
-from ..results.wording import moment, stage_names, time_span
 from ..sampler.draws import Draws
 from ..study.description import Stage, Study
 
@@ -85,7 +85,9 @@ def _stage_tests(
     each_case = p_values(np.array([z[: len(ids)] for z in scores]), summed=False)
     yield _Test(
         each_case,
-        lambda j: f"The model needs the {name} of case {ids[j]} to last {time_span(typical[j])}.",
+        lambda j: (
+            f"The model needs the {name} of case {ids[j]} to last {length_in_words(typical[j])}."
+        ),
         "Check that onset and the next ones, and whether a case was imported or one was missed.",
     )
     [extreme] = np.nonzero(each_case < LEVEL)
@@ -96,7 +98,7 @@ def _stage_tests(
         p_values(mean * np.sqrt(n), summed=True),
         lambda _: (
             f"The data favour a {'longer' if mean.mean() > 0 else 'shorter'} {name} than the "
-            f"model's mean of {time_span(means.mean())}."
+            f"model's mean of {length_in_words(means.mean())}."
         ),
         "Correct that mean, or estimate it under a wider prior.",
     )
@@ -116,11 +118,14 @@ def _stage_tests(
 # %% ../../nbs/analysis/09_checks.ipynb #71e3dc89
 def _cuts(snapshots: list[Snapshot]) -> Floats:
     "The start of each stretch."
-    exposures = np.concatenate([h["exposure"][h["infector"] != NOBODY] for _, _, h in snapshots])
+    exposures: Floats = np.concatenate(
+        [h["exposure"][h["infector"] != NOBODY] for _, _, h in snapshots]
+    )
     if not (count := len(exposures) / len(snapshots)):
         return exposures
     stretches = int(np.clip(count // 5, 2, 8))
-    return np.quantile(exposures, np.linspace(min(0.1, 20 / count), 1, stretches, endpoint=False))
+    levels = np.linspace(min(0.1, 20 / count), 1, stretches, endpoint=False)
+    return np.asarray(np.quantile(exposures, levels))
 
 
 def _time_tests(study: Study, counts: Counts, cuts: Floats) -> Iterator[_Test]:
@@ -221,7 +226,7 @@ def _column_tests(study: Study, reach: float, rng: np.random.Generator) -> Itera
         column, (observed, expected, _) = found[k]
         return (
             f"Cases with the same “{column}” fell ill close together: {observed:,} pairs within "
-            f"{time_span(reach)}, where the model expects {expected:,.0f}."
+            f"{length_in_words(reach)}, where the model expects {expected:,.0f}."
         )
 
     remedy = "If people who share a value there meet each other, add a layer within that column."

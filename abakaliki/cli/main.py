@@ -113,7 +113,7 @@ def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any
 
 
 def _scenarios(batch: str | None, out: str, **options: Any) -> None:
-    from abakaliki.results.wording import number, worth_showing
+    from abakaliki.analysis.wording import number, worth_showing
 
     try:
         comparison = worth_showing(ab.run_scenarios(batch, out=out, **options))

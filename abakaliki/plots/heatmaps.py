@@ -14,9 +14,10 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis.transmission import listed
+from ..analysis.wording import length_in_words
 from ..model.compiling import Floats, Ints
 from .style import OBSERVED, PALETTE, SHADES, Chart, distinct, drawing, width_of
-from .timescale import day_axis, day_bins, length_in_words
+from .timescale import day_axis, day_bins
 from ..results.fit import Fit
 from ..results.simulate import check_fit
 

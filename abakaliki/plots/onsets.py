@@ -16,10 +16,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis.wording import length_in_words
 from ..model.compiling import Floats, Ints
 from ..model.histories import onset_windows
 from .style import GREY, PALETTE, Chart, distinct, drawing, literal
-from .timescale import day_axis, day_bins, length_in_words
+from .timescale import day_axis, day_bins
 from ..study.description import InputError, Prior, Study
 
 # %% ../../nbs/plots/01_onsets.ipynb #da19b815

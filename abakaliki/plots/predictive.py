@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from ..analysis.wording import time_unit
 from ..model.compiling import Bools, Floats
 from ..model.histories import horizon_of
 from abakaliki.plots.style import (
@@ -27,7 +28,7 @@ from abakaliki.plots.style import (
     literal,
     mark_observed,
 )
-from .timescale import SpacedTicks, day_axis, time_step, time_unit
+from .timescale import SpacedTicks, day_axis, time_step
 from ..results.fit import Fit
 from ..results.simulate import check_fit
 from ..simulation.outbreaks import Outbreaks

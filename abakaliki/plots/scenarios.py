@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ..analysis.wording import worth_showing
 from .densities import bounds_of, density
 from .posterior import parameter_axis
 from .style import GREY, PALETTE, Chart, distinct, drawing, legend, symbol
@@ -38,6 +39,7 @@ def _choose(table: pd.DataFrame, parameters: Sequence[str] | None) -> list[str]:
     varies = groups["q97.5"].max() != groups["q2.5"].min()
     asked = [parameters] if isinstance(parameters, str) else list(parameters or ())
     _check_known(asked, list(varies.index), "parameter")
+    varies &= varies.index.isin(worth_showing(table)["parameter"])
     return asked or list(varies.index[varies]) or list(varies.index)
 
 

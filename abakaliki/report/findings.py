@@ -9,6 +9,7 @@ __all__ = ['findings', 'trust']
 from collections.abc import Iterator
 
 from ..analysis.checks import WHAT_A_PASS_MEANS
+from ..analysis.wording import stage_names
 from ..plots.onsets import main_grouping
 from abakaliki.report.counts import (
     control_days,
@@ -25,7 +26,6 @@ from .phrases import clock_of, estimate, in_a_row, is_estimated, lasting, percen
 from .spread import shares_within
 from ..results.fit import Fit, assess
 from ..results.learning import learning
-from ..results.wording import stage_names
 from ..study.describing import counted
 from ..study.description import InputError, Study
 

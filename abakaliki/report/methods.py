@@ -10,12 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..analysis.wording import meaning_of, stage_names, time_unit
 from ..model.histories import onset_windows
-from ..plots.timescale import time_unit
 from .page import Block, paragraph
 from .phrases import clock_of, in_a_row, is_estimated
 from ..results.fit import Fit, assess
-from ..results.wording import meaning_of, stage_names
 from ..study.describing import counted, headline, setting_in_words
 from ..study.description import Layer, Stage, Study, Value
 

@@ -17,10 +17,11 @@ import pandas as pd
 
 from ..analysis.checks import LEVEL, WHAT_A_PASS_MEANS
 from ..analysis.pairs import value_in
+from ..analysis.wording import length_in_words
 from ..model.histories import horizon_of
 from ..plots.forecasts import forecast_fan
 from ..plots.predictive import curves_of_some
-from ..plots.timescale import length_in_words, time_step
+from ..plots.timescale import time_step
 from .page import Block, figure, heading, paragraph, table
 from .phrases import clock_of, estimate, percent, summarised, whole
 from ..results.fit import Fit, assess
@@ -44,6 +45,12 @@ def checks(fit: Fit) -> Block:
     return paragraph(rule, WHAT_A_PASS_MEANS) + table(pd.DataFrame(shown))
 
 # %% ../../nbs/report/03_outlook.ipynb #11199980
+def _count(counts: pd.Series, cut_short: bool, unit: str = "") -> str:
+    "The median and range of simulated counts, which are lower bounds if any run was stopped."
+    told = estimate(summarised(counts.to_numpy()), whole, unit)
+    return f"at least {told.replace(')', ' or more)')}" if cut_short else told
+
+
 def _illustration(fit: Fit) -> Block:
     study, onsets = fit.study, fit.cases(dates=False)
     size, first, last = len(onsets), onsets["onset_mean"].min(), onsets["onset_q97.5"].max()
@@ -57,11 +64,11 @@ def _illustration(fit: Fit) -> Block:
     told = f"Of {count} outbreaks simulated from the fit, {reached}."
     if took_off.sum() < 10:
         return paragraph(told, "The model seldom makes an outbreak as large as this.", warning=True)
-    stopped, sizes = rows["stopped"].sum(), summarised(rows["size"][took_off].to_numpy())
+    stopped, sizes = rows["stopped"].sum(), rows["size"][took_off]
     return paragraph(
         told,
-        f"By {clock_of(study)(until)} those had {'at least ' * bool(stopped)}"
-        f"{estimate(sizes, whole, 'cases')}, and the real one had {size:,}.",
+        f"By {clock_of(study)(until)} those had {_count(sizes, stopped > 0, 'cases')}, "
+        f"and the real one had {size:,}.",
         f"{stopped} of them ran away and were stopped early." if stopped else "",
         "This shows what the model makes. It is no test, because the range is usually wide.",
     ) + figure(
@@ -107,8 +114,7 @@ def as_things_stand(fit: Fit, days: int) -> Forecast:
 
 def _new_cases(ahead: Forecast) -> str:
     futures = ahead.futures()
-    bound = "at least " if futures["stopped"].any() else ""
-    return bound + estimate(summarised(futures["cases"].to_numpy()), whole)
+    return _count(futures["cases"], futures["stopped"].any())
 
 
 def outlook_in_words(fit: Fit, days: int) -> Iterator[str]:

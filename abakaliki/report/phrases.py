@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
+from ..analysis.wording import number, time_unit
 from ..model.compiling import Floats
-from ..plots.timescale import day_and_clock, time_step, time_unit
+from ..plots.timescale import day_and_clock, time_step
 from ..results.convergence import describe
-from ..results.wording import number
 from ..study.dates import show_day
 from ..study.description import Prior, Study, Value
 

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.transmission import listed
+from ..analysis.wording import length_in_words, time_unit
 from ..plots.heatmaps import exposure_heatmap
-from ..plots.timescale import length_in_words, time_step, time_unit
+from ..plots.timescale import time_step
 from ..plots.transmission import reproduction_over_time
 from .counts import control_days
 from .links import named_cases

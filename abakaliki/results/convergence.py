@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..analysis.wording import day, number
 from ..model.compiling import Floats
-from .wording import day, number
 from ..study.describing import counted, is_day
 from ..study.description import Prior, Study
 from ..study.parameters import is_improper

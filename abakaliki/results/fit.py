@@ -34,13 +34,19 @@ from abakaliki.analysis.transmission import (
     layer_shares,
 )
 from ..analysis.tree import likeliest_tree
+from abakaliki.analysis.wording import (
+    about_r0,
+    meaning_of,
+    nearest_dates,
+    plain_table,
+    readable_summary,
+)
 from ..model.compiling import Floats
 from .convergence import ConvergenceWarning, describe, doubts, summarise
 from .folder import as_path, is_intact, new_fit, read_record
 from .progress import progress_bar
 from .saving import HISTORIES, POSTERIOR, read_draws, write_draws
 from .versions import software_versions
-from .wording import about_r0, nearest_dates, plain_table, readable_summary
 from ..sampler.draws import Draws
 from ..study.description import InputError, Study
 from ..study.files import shell_word, write_csv
@@ -129,6 +135,7 @@ class _Estimates:
         """
         unseen = {"the number of unseen people": self.draws.unseen.astype(float)}
         checked = pd.concat([self._summary, summarise(unseen)])
+        checked = checked if meaning_of("RF", self.study) else checked.drop("RF")
         return doubts(self.study, checked, self._quantities | unseen)
 
     def reproduction_numbers(self) -> pd.DataFrame:
