@@ -185,3 +185,15 @@ def test_the_who_reading_is_the_who_list(reading, outside_data):
     who, ours = pd.read_csv(outside_data / "abakaliki_who.csv"), reading("who-list").cases
     assert list(ours["onset"]) == list(who["day"])
     assert list(ours["vaccinated"].isin(["yes", True])) == list(who["vaccinated"] == "y")
+
+
+def test_a_doubt_is_said_once_and_goes_with_each_job(batch_of, tmp_path):
+    study = ab.load_study("abakaliki-classic")
+    ab.save_study(study, tmp_path / "study")
+    (tmp_path / "study/census.csv").write_text("people\n70\n50\n120\n")
+    with pytest.warns(ab.StudyWarning) as said:
+        jobs = pack(
+            batch_of('study = "study"\n[scenarios.a]\n[scenarios.b]\nparameters.period = 9')
+        )
+    assert [job.parameters["doubts"] for job in jobs.values()] == [[str(said[0].message)]] * 2
+    assert len(said) == 1 and "row 4" in str(said[0].message)

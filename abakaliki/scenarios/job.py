@@ -10,6 +10,7 @@ __all__ = ['Files', 'NOTEBOOK', 'ERROR', 'digest', 'code_digest', 'Job', 'write_
 import hashlib
 import json
 import tempfile
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
@@ -28,6 +29,7 @@ from .batch import Batch, as_assignments, scenario_seed
 from .executing import stop_signal
 from .notebooks import NotebookFailed, execute_template, template_path
 from ..study.description import InputError
+from ..study.problems import StudyWarning
 from ..study.reading import bundled_studies, load_study
 from ..study.saving import save_study
 
@@ -103,15 +105,21 @@ def pack(batch: Batch) -> dict[str, Job]:
             "draws": batch.draws,
         }
         try:
-            study = load_study(batch.study, changes=changes)
+            with warnings.catch_warnings(action="ignore", category=StudyWarning):
+                study = load_study(batch.study, changes=changes)
         except InputError as error:
             parameters |= {"study": str(batch.study), "changes": as_assignments(changes)}
             jobs[name] = Job(parameters, code, refused=str(error))
             continue
+        parameters["doubts"] = list(study.doubts)
         with tempfile.TemporaryDirectory(prefix="abakaliki-") as scratch:
             save_study(study, Path(scratch) / "study")
             saved = {path: seen.setdefault(b, b) for path, b in _files_under(Path(scratch)).items()}
         jobs[name] = Job(parameters | {"study": "study", "out": "fit"}, code, saved)
+    for doubt in dict.fromkeys(
+        d for job in jobs.values() for d in job.parameters.get("doubts", ())
+    ):
+        warnings.warn(doubt, StudyWarning, stacklevel=3)
     return jobs
 
 # %% ../../nbs/scenarios/03_job.ipynb #9081cd6d
