@@ -30,7 +30,15 @@ def test_a_code_for_no_onset_is_named_and_its_remedy_works(tmp_path, code):
     cases = table(onset=but(but(DAYS, 5, code), 8, code))
     assert_one_doubt(load(tmp_path, cases), "rows 7 and 10", f"none.onset = [{code}]")
     study = load(tmp_path, cases, f"none.onset=[{code}]")
-    assert_one_doubt(study, "rows 7 and 10", "whose onset is unknown")
+    assert not study.doubts and not ab.change_study(study, {"population": 90}).doubts
+
+
+def test_an_empty_onset_is_doubted_until_it_is_declared(tmp_path):
+    cases = table(onset=but(but(but(DAYS, 3, "unknown"), 5, ""), 8, "NA"))
+    study = load(tmp_path, cases, "none.onset=['unknown']")
+    assert_one_doubt(study, "rows 7 and 10:", "whose onset is unknown", 'none.onset = [""]')
+    study = load(tmp_path, cases, "none.onset=['unknown', '']")
+    assert (len(study.cases), study.doubts) == (12, ())
 
 
 def test_a_gap_is_named_in_ranges_in_hours_and_beside_imports(tmp_path):
@@ -122,6 +130,18 @@ def test_a_row_that_is_the_sum_of_the_others_is_named(tmp_path, houses, people, 
     assert_one_doubt(in_houses(tmp_path, houses, people), f"census.csv, {rows}", "equals the sum")
 
 
+@pytest.mark.parametrize("name", ["All households", ""])
+@pytest.mark.parametrize("total", [39, 41])
+def test_a_row_that_is_nearly_the_sum_is_named(tmp_path, name, total):
+    study = in_houses(tmp_path, [*"ABCDEFGHIJ", name], [4] * 10 + [total])
+    assert_one_doubt(study, "row 12", "is nearly the sum", "delete the row")
+
+
+def test_a_pool_as_large_as_the_rest_may_be_a_total(tmp_path):
+    study = in_houses(tmp_path, [*"ABCDEFGHIJ", "All households"], [4] * 10 + [50])
+    assert_one_doubt(study, "row 12", "If it is a total, delete the row.")
+
+
 def test_a_total_is_named_even_if_a_case_seems_to_live_in_it(tmp_path):
     census = table(house=["A", "B", ""], people=[4, 30, 34])
     study = load(tmp_path, table(onset=DAYS[:2], house=["A", ""]), HOMES, census=census)
@@ -180,6 +200,25 @@ def test_an_ignored_head_count_is_named(tmp_path, header, houses):
     census = table(house=range(houses), **{header: [4, 3, 6] * (houses // 3)})
     study = load(tmp_path, table(onset=DAYS[:3], house=range(3)), HOMES, census=census)
     assert_one_doubt(study, "census.csv", f"columns.people = '{header}'")
+
+
+@pytest.mark.parametrize("smallest", [2, 100])
+def test_head_counts_by_place_and_sex_are_named(tmp_path, smallest):
+    sizes = [smallest + 7 * (k // 2) for k in range(30)]
+    census = table(house=sorted("ABCDEFGHIJKLMNO" * 2), sex="MF" * 15, Residents=sizes)
+    study = load(tmp_path, table(onset=DAYS[:3], house="AAB"), HOMES, census=census)
+    assert_one_doubt(study, "3 cases among 30 people", "columns.people = 'Residents'")
+
+
+def test_sizes_of_villages_are_told_from_ages_and_years(tmp_path):
+    def with_numbers(first, step):
+        census = table(
+            name=[f"v{k}" for k in range(30)], x=[first + k % 9 * step for k in range(30)]
+        )
+        return load(tmp_path, table(onset=DAYS), census=census)
+
+    assert_one_doubt(with_numbers(100, 40), "columns.people = 'x'")
+    assert not with_numbers(3, 9).doubts and not with_numbers(1940, 9).doubts
 
 
 def test_a_census_of_persons_is_doubted_only_if_it_holds_little_but_the_cases(tmp_path):

@@ -76,6 +76,37 @@ def test_running_totals_are_doubted(tmp_path):
     assert_one_doubt(load(tmp_path, cases, "count=n"), "column 'n'", "running totals")
 
 
+def counted(tmp_path, counts, *assignments, days=None):
+    cases = table(day=days or range(0, 4 * len(counts), 4), n=counts)
+    return load(tmp_path, cases, "count=n", "columns.onset=day", "population=5000", *assignments)
+
+
+def test_running_totals_with_a_correction_are_doubted_once_the_outbreak_is_over(tmp_path):
+    counts = [1, 2, 4, 7, 11, 16, 22, 21, 28, 31]
+    assert_one_doubt(counted(tmp_path, counts), "hardly ever fall", "running totals")
+    assert not counted(tmp_path, counts, "observed_until=37").doubts
+
+
+@pytest.mark.parametrize("code", [99, 999])
+def test_a_count_far_above_the_rest_is_doubted(tmp_path, code):
+    study = counted(tmp_path, [1, 2, 5, code, 3, code, 1])
+    assert_one_doubt(study, "rows 5 and 7", f"'{code}' is far above")
+
+
+@pytest.mark.parametrize(
+    ("order", "rows"),
+    [("0123401234", "rows 7, 8"), ("0011223344", "rows 3, 5"), ("01234234", "rows 7, 8 and 9")],
+)
+def test_counts_that_were_pasted_twice_are_doubted(tmp_path, order, rows):
+    counts, days = [[1, 2, 5, 3, 1][int(k)] for k in order], [4 * int(k) for k in order]
+    assert_one_doubt(counted(tmp_path, counts, days=days), rows, "counted twice")
+
+
+def test_ordinary_counts_are_not_doubted(tmp_path):
+    assert not counted(tmp_path, [1, 2, 4, 9, 40, 12, 3, 1]).doubts
+    assert not counted(tmp_path, [1] * 8, days=[0, 5, 5, 9, 9, 9, 14, 14]).doubts
+
+
 def test_counted_rows_keep_their_ids_ranges_and_attributes(tmp_path):
     cases = "case,onset_from,onset_to,house,n\nw1,0,6,A,2\nw2,7,13,B,1\nw2,7,13,A,1\n"
     study = load(tmp_path, cases, "count=n", HOMES, census="house,people\nA,5\nB,9\n")
@@ -136,6 +167,27 @@ def test_cases_where_drops_nothing_by_a_slip(tmp_path):
     assert_one_doubt(load(tmp_path, cohort(), "cases_where.ill=[1, 2]"), "has '2'")
     study = load(tmp_path, cohort() + "x,2024-03-20,\n", "cases_where.ill=1")
     assert_one_doubt(study, "row 42, column 'ill'", "not counted as a case")
+
+
+@pytest.mark.parametrize(
+    ("value", "named"),
+    [("confirmd", True), ("Cnofirmed", True), ("unconfirmed", False), ("suspected", False)],
+)
+def test_a_mistyped_value_that_loses_a_case_is_named(tmp_path, value, named):
+    cases = cohort("confirmed", "no") + f"x,2024-03-20,{value}\ny,,{value}\n"
+    study = load(tmp_path, cases, "cases_where.ill=confirmed")
+    if named:
+        assert_one_doubt(study, "row 42, column 'ill'", f"'{value}' is close to 'confirmed'")
+    assert (len(study.cases), len(study.doubts)) == (12, named)
+
+
+def test_values_that_no_row_has_share_one_doubt(tmp_path):
+    assert_one_doubt(load(tmp_path, cohort(), "cases_where.ill=[1, 2, 3]"), "has '2', '3'")
+
+
+def test_a_list_with_no_ids_is_told_to_add_them(tmp_path):
+    with refused_once("no column 'case'. If each row", "set count", "add a column of ids"):
+        load(tmp_path, "onset,class\n0,a\n5,b\n")
 
 
 def test_the_three_keys_survive_saving_copying_changing_and_fitting(tmp_path):

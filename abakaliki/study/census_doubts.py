@@ -44,6 +44,13 @@ def total_rows(counts: NDArray[np.int64]) -> list[int]:
     return np.flatnonzero(2 * counts == counts.sum()).tolist()
 
 
+def _nearly_total(counts: NDArray[np.int64]) -> list[int]:
+    "The position of a first or last count that is within 5% of the sum of the others."
+    if np.count_nonzero(counts) < 4:
+        return []
+    return [k for k in (0, len(counts) - 1) if 20 * abs(2 * counts[k] - counts.sum()) <= counts[k]]
+
+
 def _could_go(study: Study, census: pd.DataFrame, rows: pd.Index) -> bool:
     "Whether `rows` are unlike the rest of `census`, which could do without them."
     rest, names = census.drop(rows), study.attributes
@@ -55,22 +62,25 @@ def _could_go(study: Study, census: pd.DataFrame, rows: pd.Index) -> bool:
     return bool((both.groupby(names or (lambda row: 0))["people"].sum() >= 0).all())
 
 
-def likely_totals(study: Study) -> Iterator[pd.Index]:
-    "For each version of the census, any rows that equal the sum of the others."
+def likely_totals(study: Study) -> Iterator[tuple[pd.Index, bool]]:
+    "For each version of the census, any rows that are the sum of the others, and whether exactly."
     versions = study.census["alternative"]
     for version in sorted(set(versions.unique()) - {""}) or [""]:
         census = study.census[versions.isin(["", version])]
-        rows = census.index[total_rows(census["people"].to_numpy())]
+        counts = census["people"].to_numpy()
+        exact = total_rows(counts)
+        rows = census.index[exact or _nearly_total(counts)]
         if len(rows) and (census["people"][rows] > 2).all() and _could_go(study, census, rows):
-            yield rows
+            yield rows, bool(exact)
 
 
 def doubt_totals(study: Study) -> Iterator[Doubt]:
     "The rows of the census that look like totals."
-    for rows in likely_totals(study):
+    for rows, exact in likely_totals(study):
         yield Doubt(
             place_in(source_of(study, "census"), rows, "people"),
-            f"the head count {study.census['people'][rows[0]]:,} equals the sum of the other rows"
+            f"the head count {study.census['people'][rows[0]]:,} "
+            f"{'equals' if exact else 'is nearly'} the sum of the other rows"
             f"{' in its block' * (len(rows) > 1)}, so people may be counted twice.",
             f"{TOTAL_REMEDY} If these are real people, split them over two rows.",
         )
@@ -107,7 +117,7 @@ def doubt_pools(study: Study) -> Iterator[Doubt]:
     "The values of attributes that look like errors, or like codes for none."
     source, versions = source_of(study, "census"), study.census["alternative"]
     census = study.census[versions.isin(["", *versions[versions != ""].head(1)])]
-    census = census[~census.index.isin([row for rows in likely_totals(study) for row in rows])]
+    census = census[~census.index.isin([row for rows, _ in likely_totals(study) for row in rows])]
     pooling = {column for layer in study.layers for column in layer.within}
     for name in (name for name in study.attributes if name not in source.settled):
         sizes = census[census[name] != ""].groupby(name)["people"].sum()
@@ -125,9 +135,11 @@ def doubt_pools(study: Study) -> Iterator[Doubt]:
                 remedy = spreadsheet_error_remedy(name, value)
                 yield Doubt(place, f"{shared} looks like a spreadsheet's error.", remedy)
             else:
+                total = f"{TOTAL_REMEDY} " if not cases and 3 * sizes[value] >= sizes.sum() else ""
                 yield Doubt(
                     place,
                     f"{shared} is unlike the other {len(sizes) - 1:,} values in {unlike[value]}.",
-                    f"Check its head count. If it means none, set {none} = [{quoted(value)}]. "
+                    f"Check its head count. {total}"
+                    f"If it means none, set {none} = [{quoted(value)}]. "
                     f"If it is a real pool, {none} = [] says that every value is one.",
                 )

@@ -84,6 +84,7 @@ class Columns:
     spoilt: set[str] = field(default_factory=set)  # the columns that have a problem
     settled: set[str] = field(default_factory=set)  # the columns that need no further doubt
     refused: dict[str, set[int]] = field(default_factory=dict)  # the rows, by column
+    declared: set[int] = field(default_factory=set)  # the rows whose onsets none.onset lists
 
     def __contains__(self, name: str) -> bool:
         return name in self.headers
@@ -112,14 +113,25 @@ class Columns:
             message = message.replace("{}", quoted(self[name][doubtful].iloc[0]), 1)
             self.problems.doubt(f"{self.table.name}, {rows}, column {quoted(header)}", message)
 
+    def _hint_of_ids(self) -> str:
+        # By spelling alone, "Class" is nearer to "case" than "Patient ID" is.
+        ids = [h for h in self.headers.values() if re.search(r"(?i)(\b|_)id$", h)]
+        unique = {h.casefold(): h for name, h in self.headers.items() if self[name].is_unique}
+        ids += [unique[key] for key in difflib.get_close_matches("case", unique, cutoff=0.7)]
+        if ids:
+            return f"Did you mean {quoted(ids[0])}?"
+        return (
+            'If each row gives a number of cases, set count = "HEADER". If each row is one case, '
+            "add a column of ids, such as 1, 2, 3."
+        )
+
     def require(self, name: str) -> None:
         "Report it if there is no column `name`."
         if name not in self:
             self.spoilt.add(name)
-            # By spelling alone, "Class" is nearer to "case" than "Patient ID" is.
-            headers, sought = self.headers.values(), [*self.asked.get(name, ()), name][0]
-            ids = [h for h in headers if sought == "case" and re.search(r"(?i)(\b|_)id$", h)]
-            hint = f"Did you mean {quoted(ids[0])}?" if ids else did_you_mean(sought, headers)
+            sought = [*self.asked.get(name, ()), name][0]
+            hint = did_you_mean(sought, self.headers.values())
+            hint = self._hint_of_ids() if sought == "case" else hint
             self.problems.add(
                 self.table.name,
                 f"there is no column {quoted(sought)}. {hint} If it has another header, "
@@ -178,6 +190,9 @@ def name_columns(
         own = next((dialect.none[k] for k in map(column_key, spellings) if k in dialect.none), None)
         if own == [] and name not in ("onset", "people"):
             columns.settled.add(name)
+        if own and name == "onset":
+            codes = set(map(value_key, own)) | (MISSING if "" in own else set())
+            columns.declared.update(text.index[map_distinct(text[name], value_key).isin(codes)])
         if own != [] and name != "case":
             none = MISSING | {value_key(value) for value in own or ()}
             found = [value for value in text[name].unique().tolist() if value_key(value) in none]

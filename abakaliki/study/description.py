@@ -122,6 +122,8 @@ class Source:
     headers: dict[str, str] = field(default_factory=dict, compare=False)
     # The columns that need no further doubt: one was raised, or the user vouched for them.
     settled: frozenset[str] = field(default=frozenset(), compare=False)
+    # The rows whose onsets the study file declares to be unknown.
+    declared: frozenset[int] = field(default=frozenset(), compare=False)
 
 # %% ../../nbs/study/00_description.ipynb #f463d974
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

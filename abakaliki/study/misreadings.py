@@ -193,6 +193,23 @@ def _lists_onsets(census: Columns, cases: Columns) -> bool:
     return any(column_key(header) in onsets for header in census.headers.values())
 
 
+def _is_cross_table(census: Columns, header: str) -> bool:
+    "Whether the other columns that sort the rows into kinds give each combination one row."
+    kinds = census.text[[name for name, own in census.headers.items() if own != header]]
+    levels = kinds.nunique()
+    kinds = kinds.loc[:, (levels > 1) & (2 * levels <= len(kinds))]
+    if len(kinds) < 6 or kinds.empty or kinds.duplicated().any():
+        return False
+    return 10 * len(kinds) >= 8 * math.prod(kinds.nunique().tolist())
+
+
+def _are_sizes(values: pd.Series) -> bool:
+    "Whether whole numbers are too large for ages, too varied for years, and not sorted as ids are."
+    numbers = map_distinct(values, _whole_number, float).dropna()
+    like_ids = numbers.is_unique and numbers.is_monotonic_increasing
+    return bool(numbers.median() > 120 and numbers.max() > 1.5 * numbers.min() and not like_ids)
+
+
 def doubt_missing_head_count(census: Columns, cases: Columns, attributes: Sequence[str]) -> None:
     "Warn of a census that was read as a list of people, and looks like a list of groups."
     if "people" in census or _lists_onsets(census, cases):
@@ -200,12 +217,17 @@ def doubt_missing_head_count(census: Columns, cases: Columns, attributes: Sequen
     rows, header = len(census.text), likely_head_count(census, cases, attributes)
     present = [name for name in attributes if name in census]
     all_differ = bool(present) and not census.text.duplicated(present).any()
-    if len(cases.text) >= math.ceil((0.5 if header else 0.9) * rows) or (header and all_differ):
+    share = 0.9
+    if header:
+        share = 0.2 if _are_sizes(census.table.text[header]) else 0.5
+    grouped = header and (all_differ or _is_cross_table(census, header))
+    if grouped or len(cases.text) >= math.ceil(share * rows):
         found = f"{len(cases.text):,} cases among {rows:,} people"
         remedy = "Add a column 'people', or a row for everyone who stayed well."
         if header:
             remedy = (
-                f"If {quoted(header)} is the head count, set columns.people = {quoted(header)}."
+                f"If {quoted(header)} is the head count, set columns.people = {quoted(header)}. "
+                "If each row is one person, add a column 'people' of 1s."
             )
         message = f"there is no column 'people', so each row is one person: {found}. {remedy}"
         census.problems.doubt(f"{census.table.name}, {rows_in_words(census.text.index)}", message)

@@ -184,11 +184,15 @@ def doubt_unknown_onsets(study: Study) -> Iterator[Doubt]:
         source_of(study, "cases"),
         study.cases[["onset", "onset_from"]].isna().all(axis=1),
     )
-    if unknown.any() and source.headers and "onset_from" not in source.headers:
+    if not source.headers or "onset_from" in source.headers:
+        return
+    unknown &= ~np.isin(source.rows, list(source.declared))
+    if unknown.any():
         labels = study.cases.select_dtypes(exclude=["number", "bool"])
         yield Doubt(
             place_in(source, np.flatnonzero(unknown).tolist()),
             "no onset, so read as a case whose onset is unknown.",
             "If these people were never infected, they belong in the census only. Take them out "
-            f"of the line list, or set {suggest_cases_where(labels, source.headers, ~unknown)}.",
+            f"of the line list, or set {suggest_cases_where(labels, source.headers, ~unknown)}. "
+            'If they are cases, say so by listing "" under none.onset, as in none.onset = [""].',
         )

@@ -250,7 +250,7 @@ def _line_list(
     text = only_cases(text, selection)
     if header:
         rows = text
-        text, counts = one_row_each(text, dialect)
+        text, counts = one_row_each(text, dialect, in_progress=selection.in_progress)
         undated = (rows["onset"] + rows["onset_from"]).str.count(r"\d") == 0
         if totals := [k for k in total_rows(counts.to_numpy()) if undated.iloc[k]]:
             place = f"{table.name}, {rows_in_words(counts.index[totals])}"

@@ -112,7 +112,8 @@ def _check_headers(document: Entry, people: People, used: Collection[str]) -> No
 
 def _source(text: Columns) -> Source:
     headers = text.table.source.headers or text.headers
-    return Source(text.table.name, text.text.index.tolist(), headers, frozenset(text.settled))
+    rows, declared = text.text.index.tolist(), text.table.source.declared | text.declared
+    return Source(text.table.name, rows, headers, frozenset(text.settled), declared)
 
 # %% ../../nbs/study/12_reading.ipynb #318ee31a
 _ANY_DAY = date(2000, 1, 1)  # lets the model be checked although the onsets could not be read

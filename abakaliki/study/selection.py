@@ -7,6 +7,8 @@ __all__ = ['COUNT', 'population_table', 'Selection', 'read_selection', 'only_cas
            'one_row_each']
 
 # %% ../../nbs/study/17_selection.ipynb #a86f3258
+import difflib
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,10 +39,11 @@ def population_table(document: Entry, attributes: list[str]) -> Table | None:
 # %% ../../nbs/study/17_selection.ipynb #526fca4b
 @dataclass(frozen=True)
 class Selection:
-    "The keys `cases_where` and `count`."
+    "The keys `cases_where` and `count`, and whether `observed_until` is given."
 
     where: dict[str, Entry]
     count: str | None
+    in_progress: bool
 
     @property
     def columns(self) -> list[str]:
@@ -53,7 +56,7 @@ def read_selection(document: Entry) -> Selection:
     for entry in where.values():
         if entry.value == []:
             entry.expect("at least one value")
-    return Selection(where, text_in(document["count"]))
+    return Selection(where, text_in(document["count"]), document["observed_until"].given)
 
 
 def _name_of(columns: Columns, given: str) -> str | None:
@@ -70,11 +73,38 @@ def _matching(column: pd.Series, entry: Entry) -> pd.Series:
     keys = map_distinct(keys, lambda key: answers.get(key, key))
     wanted = {text: answers.get(value_key(text), value_key(text)) for text in texts_in(entry)}
     chosen = keys.isin(list(wanted.values()))
-    for text in (text for text, key in wanted.items() if not keys.eq(key).any()):
-        hint = did_you_mean(text, column.unique().tolist())
+    if absent := [text for text, key in wanted.items() if not keys.eq(key).any()]:
+        hint = did_you_mean(absent[0], column[~chosen].unique().tolist())
         report = entry.problems.doubt if chosen.any() else entry.problems.add
-        report(f"{entry.file}, {entry.key}", f"no row of the line list has {quoted(text)}. {hint}")
+        report(
+            f"{entry.file}, {entry.key}", f"no row of the line list has {listed(absent)}. {hint}"
+        )
     return chosen
+
+# %% ../../nbs/study/17_selection.ipynb #827abf33
+def _is_slip(value: str, wanted: str) -> bool:
+    "Whether `value` could be `wanted` mistyped. Another number or a prefix is another meaning."
+    value, wanted = value_key(value), value_key(wanted)
+    if re.findall(r"\d+", value) != re.findall(r"\d+", wanted) or value[2:].endswith(wanted):
+        return False
+    alike = difflib.SequenceMatcher(None, value[:100], wanted[:100]).ratio() >= 0.8
+    return alike or sorted(value) == sorted(wanted)
+
+
+def _doubt_left_out(columns: Columns, name: str, passed: pd.Series, lost: pd.Series) -> None:
+    "Warn of the `lost` rows whose value is empty, or is rare and close to one that `passed`."
+    values = columns[name]
+    message = "empty, so not counted as a case, although it has an onset. Fill it in."
+    columns.doubt(name, lost & (values == ""), message)
+    seen, wanted = values[~passed].value_counts(), values[passed].unique().tolist()[:20]
+    rare = values[lost & (values.map(seen) <= max(2, passed.sum() / 10))].unique().tolist()[:1000]
+    if slips := {value: text for value in rare for text in wanted if _is_slip(value, text)}:
+        message = (
+            f"{{}} is close to {quoted(next(iter(slips.values())))}, but was not counted as a "
+            "case, although it has an onset. Correct it, or add it to cases_where. If it is not a "
+            "case, empty its onset."
+        )
+        columns.doubt(name, lost & values.isin(list(slips)), message)
 
 
 def only_cases(columns: Columns, selection: Selection) -> Columns:
@@ -94,8 +124,8 @@ def only_cases(columns: Columns, selection: Selection) -> Columns:
     if len(columns.problems.errors) > errors:
         columns.problems.settle()  # the faults of rows that are not cases would only mislead
     for name, passed in tests.items():
-        message = "empty, so not counted as a case, although it has an onset. Fill it in."
-        columns.doubt(name, ~passed & (columns[name] == "") & (columns["onset"] != ""), message)
+        dated = columns["onset"] + columns["onset_from"] != ""
+        _doubt_left_out(columns, name, passed, ~passed & dated)
     return columns.take(np.flatnonzero(chosen).tolist())
 
 # %% ../../nbs/study/17_selection.ipynb #4503347c
@@ -106,6 +136,38 @@ def suggest_cases_where(text: pd.DataFrame, headers: dict[str, str], likely: pd.
         if len(values) == 1 and not text[name][~likely].eq(values[0]).any():
             return f"cases_where = {{ {as_key(headers.get(name, name))} = {quoted(values[0])} }}"
     return "cases_where = { COLUMN = VALUE }"
+
+# %% ../../nbs/study/17_selection.ipynb #7ec7f28d
+def _repeated_rows(text: pd.DataFrame) -> pd.Series:
+    "The rows that seem to have been pasted again."
+    kinds = text.groupby(list(text.columns), sort=False).ngroup()
+    again = kinds.duplicated()
+    block = (np.diff(np.flatnonzero(again)) == 1).all() and (np.diff(kinds[again]) == 1).all()
+    return again & (kinds[again].nunique() >= 3 and (block or kinds.value_counts().nunique() == 1))
+
+
+def _doubt_counts(columns: Columns, counts: pd.Series, *, in_progress: bool) -> None:
+    sizes, falls = np.unique(counts[counts > 0]), counts < counts.shift()
+    corrections = 0 if in_progress else max(1, len(counts) // 15)
+    rising = falls.sum() <= corrections and (counts >= 0.75 * counts.cummax()).all()
+    if (again := _repeated_rows(columns.text)).any():
+        message = (
+            "these rows repeat earlier ones, so cases may be counted twice. Delete any copies."
+        )
+        columns.doubt(COUNT, again, message)
+    elif len(sizes) >= 3 and sizes[-1] >= 10 * sizes[-2]:
+        message = (
+            f"{{}} is far above every other count, of which the largest is {sizes[-2]:,}. If it is "
+            "a slip or a code for an unknown count, give the true count or your best estimate."
+        )
+        columns.doubt(COUNT, counts == sizes[-1], message)
+    elif len(counts) >= 8 and rising and counts.nunique() >= 5:
+        message = (
+            f"the counts {'hardly ever' if falls.any() else 'never'} fall. If they are running "
+            "totals, give the new cases instead."
+        )
+        growing = " If they are the new cases of a growing outbreak, nothing needs to change."
+        columns.doubt(COUNT, counts >= 0, message + growing * in_progress)
 
 # %% ../../nbs/study/17_selection.ipynb #bf1a6553
 COUNT = "(count)"
@@ -118,13 +180,13 @@ def set_count_aside(table: Table, count: str, dialect: Dialect) -> tuple[Table, 
     return replace(table, text=table.text.rename(columns={header: COUNT})), header
 
 
-def one_row_each(columns: Columns, dialect: Dialect) -> tuple[Columns, pd.Series]:
+def one_row_each(
+    columns: Columns, dialect: Dialect, *, in_progress: bool = False
+) -> tuple[Columns, pd.Series]:
     "The line list with each row repeated as often as its count says, and those counts."
     refuse_spreadsheet_errors(columns, COUNT, of_text=False, needed=True)
     counts = read_counts(columns, COUNT, dialect)
-    if len(counts) >= 8 and counts.is_monotonic_increasing and counts.nunique() >= 5:
-        message = "the counts never fall. If they are running totals, give the new cases instead."
-        columns.doubt(COUNT, counts >= 0, message)
+    _doubt_counts(columns, counts, in_progress=in_progress)
     if counts.sum() > MAX_CASES:
         message = f"the counts add up to more cases than the limit of {MAX_CASES:,}."
         columns.problems.add(columns.table.name, message)
