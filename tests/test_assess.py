@@ -93,6 +93,8 @@ def test_columns_that_describe_the_illness_are_not_taken_for_layers(town):
         "admitted": (cases["onset"] + 3).astype(str),
         "source": cases["case"].to_numpy()[np.maximum(cases.index // 4 * 4 - 40, 0)],
         "outcome": np.where(cases["onset"] < cases["onset"].median(), "died", "recovered"),
+        "deaths that day": (cases["onset"] * 7 % 5).astype(str),
+        "vomited on": cases["onset"].where(cases.index % 3 == 0, 0).astype(str),
         "surname": "family " + cases["house"],
     }
     study = replace(town, cases=cases.assign(**labels), layers=town.layers[1:])

@@ -15,7 +15,7 @@ from ..model.compiling import Floats
 
 # %% ../../nbs/analysis/02_attack_rates.ipynb #c8a9252a
 def _chances(pairs: Pairs, rows: pd.DataFrame, values: Floats) -> Floats:
-    "p, as [draw, row]."
+    "AR, as [draw, row]."
     slots, study, rate = pairs.slots, pairs.slots.study, pair_rates(pairs, rows, values)
     log_escape = np.zeros_like(rate)
     for stage, infectivity in ((study.prodrome, study.prodrome_infectivity), (study.illness, 1.0)):

@@ -51,14 +51,27 @@ def knox_test(
 
 # %% ../../nbs/analysis/07_clusters.ipynb #82090886
 def _describes_the_illness(values: pd.Series, onset: pd.Series, ids: pd.Series) -> bool:
-    numbers, own = pd.to_numeric(values, errors="coerce"), onset[values.index]
-    order = (values if numbers.isna().any() else numbers).rank()
+    own = onset[values.index]
+    rest = values[values != values.mode()[0]]  # the commonest value may be a code for none
+    numbers, tied = pd.to_numeric(rest, errors="coerce"), own.duplicated(keep=False)
+    order = (rest if numbers.isna().any() else numbers).rank()
     return bool(
         values.nunique() < 4
         or values[:50].map(date_readings).map(bool).mean() > 0.5
-        or abs(order.corr(own.rank())) > 0.7
+        or abs(order.corr(own[rest.index].rank())) > 0.7
+        or (tied.mean() > 0.25 and values.groupby(own).nunique().max() == 1)
         or np.mean(values.map(dict(zip(ids, onset, strict=True))) < own) > 0.9
     )
+
+
+def _shared_with_the_well(values: pd.Series, census: pd.DataFrame) -> bool:
+    if values.name not in census:
+        return False
+    people, ill = (
+        census["people"].groupby(census[values.name].astype(str)).sum(),
+        values.value_counts(),
+    )
+    return bool(np.mean(people.reindex(ill.index) > ill) > 0.5)
 
 
 def clusters(
@@ -68,7 +81,6 @@ def clusters(
     cases, census = study.cases.reset_index(drop=True), study.census
     onset = pd.Series(np.mean(onset_windows(study), axis=0))
     cell = cases.groupby(study.cell_columns, dropna=False).ngroup().to_numpy()
-    knows_the_well = census["people"].sum() > len(cases)
     for column in cases.columns.difference(
         list(wanted_columns("cases", study.attributes)), sort=False
     ):
@@ -76,7 +88,7 @@ def clusters(
         values = values[(values != "") & np.isfinite(onset) & ~cases["imported"]]
         if not 1 < values.nunique() < len(values):
             continue
-        if (knows_the_well and column in census) or not _describes_the_illness(
+        if _shared_with_the_well(values, census) or not _describes_the_illness(
             values, onset, cases["case"]
         ):
             rows, group = values.index.to_numpy(), pd.factorize(values)[0]

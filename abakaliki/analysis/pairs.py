@@ -82,7 +82,7 @@ def values_of(slots: Slots, parameters: Parameters) -> Floats:
 
 
 def pair_rates(pairs: Pairs, rows: pd.DataFrame, values: Floats) -> Floats:
-    "The rate beta, as [draw, row], for some rows of a table of pairs."
+    "The rate between two people, as [draw, row], for some rows of a table of pairs."
     slots, layer = pairs.slots, rows["layer"].to_numpy()
     rate = values[:, [slots[each.rate] for each in slots.study.layers]][:, layer]
     exponent = values[:, [slots[each.size_exponent] for each in slots.study.layers]][:, layer]

@@ -79,9 +79,9 @@ def shape_of(stage: Stage, mean: Floats) -> Floats:
 def _mean_of_shorter(first: Stage, second: Stage, parameters: Parameters) -> Floats:
     mean_x, mean_y = _mean(first, parameters), _mean(second, parameters)
     shape_x, shape_y = shape_of(first, mean_x), shape_of(second, mean_y)
-    w = (mean_y / shape_y) / (mean_x / shape_x + mean_y / shape_y)
+    xi = (mean_y / shape_y) / (mean_x / shape_x + mean_y / shape_y)
     return np.asarray(
-        mean_x * betainc(shape_x + 1, shape_y, w) + mean_y * betainc(shape_y + 1, shape_x, 1 - w)
+        mean_x * betainc(shape_x + 1, shape_y, xi) + mean_y * betainc(shape_y + 1, shape_x, 1 - xi)
     )
 
 

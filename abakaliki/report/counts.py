@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.pairs import value_in
+from ..model.histories import horizon_of
 from ..plots.onsets import as_text, curve_with_control, main_grouping, natural_order
 from .page import Block, figure, paragraph, table
 from .phrases import whole
@@ -19,10 +20,10 @@ from ..study.description import Study
 
 # %% ../../nbs/report/05_counts.ipynb #4f09b1ac
 def control_days(fit: Fit) -> list[float]:
-    "The start of isolation between its 95% limits, or nothing if it never starts."
+    "The start of isolation between its 95% limits, or nothing if it had not started."
     start = fit.study.isolation.start if fit.study.isolation else np.inf
     days = np.quantile(value_in(fit.draws.parameters, start), [0.025, 0.5, 0.975], method="nearest")
-    return list(days) if days[1] < np.inf else []
+    return list(days) if days[1] < horizon_of(fit.study) else []
 
 
 def curve(fit: Fit, by: str | None = None) -> Block:

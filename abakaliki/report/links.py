@@ -40,10 +40,10 @@ def links_in_words(fit: Fit) -> Iterator[str]:
         sure = int((inside["p_likely_infector"] > 0.5).sum())
         yield (
             f"For {sure or 'none':{',' * bool(sure)}} of the {counted(len(inside), 'case')} "
-            "infected within the population, one source is more likely than not."
+            "probably infected within the population, one source is more likely than not."
         )
         if sure < len(inside) / 10:  # to name anyone would be to blame them on a guess
-            yield "The data say too little to single anybody out."
+            yield "The data say too little to tell who infected the most people."
             return
     busiest = cases.nlargest(3, "secondary_cases").query("secondary_cases >= 0.05")
     if len(busiest):
@@ -117,7 +117,8 @@ def _times(fit: Fit, event: str) -> tuple[pd.Series, pd.Series]:
     "The mean times of `event`, and the same with their intervals."
     cases, when = fit.cases(dates=False), clock_of(fit.study)
     times = cases[[f"{event}_{part}" for part in ("mean", "q2.5", "q97.5")]]
-    if fit.study.day_zero and time_step(fit.study) == 1:
+    to_the_day = fit.study.day_zero or (event == "onset" and fit.study.whole_day_onsets)
+    if to_the_day and time_step(fit.study) == 1:
         times = whole_days(fit.study, times)  # so that each date is put into words only once
     mean, low, high = (times[part].map(when) for part in times)
     limits = (" (" + low + " to " + high + ")").str.replace(r"day |\b\d{4}-", "", regex=True)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..analysis.wording import meaning_of, stage_names, time_unit
-from ..model.histories import onset_windows
+from ..model.histories import horizon_of, onset_windows
 from .page import Block, paragraph
 from .phrases import clock_of, in_a_row, is_estimated
 from ..results.fit import Fit, assess
@@ -82,7 +82,7 @@ def _transmission(study: Study) -> Iterator[str]:
     if study.vaccine:
         efficacy = _value(study.vaccine.efficacy, study)
         yield f"Vaccination gave all-or-nothing protection, with probability {efficacy}."
-    if study.isolation and _fixed(study.isolation.start, study) != np.inf:
+    if study.isolation and (_fixed(study.isolation.start, study) or -np.inf) < horizon_of(study):
         yield (
             f"From {_start(study.isolation.start, study)}, cases were isolated after a "
             f"gamma-distributed delay ({_length(study.isolation.delay, study)}) from their onset, "

@@ -113,7 +113,7 @@ def reproduction(fit: Fit) -> Block:
         f"How many people each case went on to infect, on average, by onset in bins of "
         f"{length_in_words(width)}, with 95% intervals. Above 1, the outbreak was growing. "
     ) + (
-        "A hollow point is too low if its cases have infected, or will infect, people not yet seen."
+        "A hollow point may still rise, because its cases' spread has not all been seen yet."
         if rows["incomplete"].any()
         else "The last cases of any outbreak infect nobody, so a fall alone does not show that "
         "control worked."

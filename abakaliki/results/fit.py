@@ -109,7 +109,8 @@ class _Estimates:
         """Estimates and diagnostics of each parameter, R0 and RF. Days are day numbers.
 
         R0 is the largest eigenvalue of the next-generation matrix, for somebody who takes part in
-        every layer, with no isolation and nobody vaccinated. RF is the prodrome's part of it.
+        every layer, with no isolation and nobody vaccinated. RF is the prodrome's part of it,
+        and is 0 if there is none.
 
         >>> fit.summary().columns.tolist()[:5]
         ['mean', 'sd', 'median', 'q2.5', 'q97.5']
@@ -174,7 +175,9 @@ def _by_day_table(study: Study, draws: Draws, days: float) -> pd.DataFrame:
     totals = bins.groupby("day").sum() / draws.at_snapshots(draws.unseen).size
     table = _intervals({day: r.to_numpy() for day, r in bins["offspring"].groupby("day")}, "day")
     table.insert(0, "cases", totals["cases"])
-    table = table.assign(incomplete=(totals["unfinished"] > 0.025).cummax()).reset_index()
+    table = table.assign(incomplete=(totals["unfinished"] > 0.025).cummax())
+    # A day on which an uncertain onset seldom falls has too few snapshots to give an interval.
+    table = table[table["cases"] >= min(0.05, table["cases"].max())].reset_index()
     if study.day_zero:
         table.insert(1, "date", nearest_dates(table["day"], study))
     return table
@@ -246,8 +249,9 @@ class _Spread(_Estimates):
         """The mean number infected by the cases of each day of onset, or of each `days` days.
 
         A row gives its first `day` (and `date`, if the study has dates) and its number of `cases`.
-        Days with no case have no row. `incomplete` marks the rows whose offspring may not all be
-        seen yet, because the outbreak is in progress: those figures may still rise.
+        Where onsets are uncertain that is an expected number, and a day needs 0.05 to have a row.
+        `incomplete` marks the rows whose offspring may not all be seen yet, because the outbreak is
+        in progress: those figures may still rise.
 
         >>> fit.reproduction_by_day(days=7)["day"][:3].tolist()
         [0, 7, 14]
