@@ -39,6 +39,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'abakaliki/analysis/clusters.py'),
                                              'abakaliki.analysis.clusters._describes_the_illness': ( 'analysis/clusters.html#_describes_the_illness',
                                                                                                      'abakaliki/analysis/clusters.py'),
+                                             'abakaliki.analysis.clusters._shared_with_the_well': ( 'analysis/clusters.html#_shared_with_the_well',
+                                                                                                    'abakaliki/analysis/clusters.py'),
                                              'abakaliki.analysis.clusters.clusters': ( 'analysis/clusters.html#clusters',
                                                                                        'abakaliki/analysis/clusters.py'),
                                              'abakaliki.analysis.clusters.knox_test': ( 'analysis/clusters.html#knox_test',
