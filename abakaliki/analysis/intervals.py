@@ -14,7 +14,7 @@ import pandas as pd
 from .pairs import value_in
 from .transmission import listed, secondary_cases, snapshots
 from ..model.compiling import Bools, Floats, Ints
-from ..model.histories import horizon_of
+from ..model.histories import ends_of_infectiousness, horizon_of
 from ..sampler.draws import Draws
 from ..study.dates import day_start
 from ..study.description import Study
@@ -40,10 +40,8 @@ def realised_intervals(draws: Draws) -> dict[str, pd.DataFrame]:
 def _unfinished(study: Study, draws: Draws) -> Bools:
     "Whether a case is still infectious, or has infected somebody unseen, as [snapshot, case]."
     t_q = value_in(draws.parameters, study.isolation.start if study.isolation else math.inf)
-    start = draws.at_snapshots(np.broadcast_to(t_q, draws.unseen.shape))[:, None]
-    onset = listed(draws, "onset")
-    isolated = np.maximum(onset, start) + listed(draws, "delay")
-    unfinished = np.minimum(onset + listed(draws, "illness"), isolated) > horizon_of(study)
+    start = draws.at_snapshots(np.broadcast_to(t_q, draws.unseen.shape)).astype(float)[:, None]
+    unfinished = ends_of_infectiousness(draws.listed_histories(), start) > horizon_of(study)
     for row, infectors in zip(unfinished, snapshots(draws, "infector"), strict=True):
         row |= np.isin(np.arange(draws.cases), infectors[draws.cases :])
     return np.asarray(unfinished)

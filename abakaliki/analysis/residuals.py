@@ -16,7 +16,7 @@ from .pairs import values_of
 from .reproduction import shape_of
 from ..model.assembly import Model
 from ..model.compiling import Floats, Ints, Records
-from ..model.histories import NOBODY, OUTSIDE
+from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness
 from ..model.routes import Rates, new_rates, set_rates
 from ..model.stages import Slots
 from ..sampler.draws import Draws
@@ -74,8 +74,7 @@ class Spells(NamedTuple):
 
 def _spells(model: Model, sends: sparse.csr_array, snapshot: Snapshot, rates: Rates) -> Spells:
     (values, _, people), roles, routes = snapshot, model.roles, model.network.routes
-    isolated = np.maximum(people["onset"], values[roles.isolation_start]) + people["delay"]
-    until = np.minimum(people["onset"] + people["illness"], isolated)
+    until = ends_of_infectiousness(people, values[roles.isolation_start])
     rows, outside = np.arange(len(people)), len(model.network.cells) - 1
     start = np.concatenate([people["infectious"], people["onset"], [values[roles.import_start]]])
     end = np.concatenate([people["onset"], until, [model.horizon]])

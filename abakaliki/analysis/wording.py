@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['stage_names', 'meaning_of', 'nearest_dates', 'number', 'day', 'moment', 'time_unit', 'length_in_words',
-           'readable_summary', 'worth_showing', 'plain_table', 'about_r0']
+           'readable_summary', 'worth_showing', 'plain_table', 'in_a_row', 'about_r0']
 
 # %% ../../nbs/analysis/10_wording.ipynb #663ca7d6
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -147,12 +147,17 @@ def plain_table(table: pd.DataFrame) -> str:
     )
 
 # %% ../../nbs/analysis/10_wording.ipynb #f19f0318
+def in_a_row(words: Iterable[str]) -> str:
+    "Words joined by commas and a last 'and'."
+    each = list(words)
+    return " and ".join(filter(None, [", ".join(each[:-1]), *each[-1:]]))
+
+
 def about_r0(study: Study, parts: Floats, reached: Floats) -> list[str]:
     "What R0 means, given each layer's part of it and the different people `reached` there."
     without = ["nobody was immune", *["nobody was isolated"] * bool(study.isolation)]
     without += ["that case mixed in every layer"] * (len(study.layers) > 1)
-    unless = " and ".join(filter(None, [", ".join(without[:-1]), without[-1]]))
-    sentences = [f"R0 is how many people a typical case would infect if {unless}."]
+    sentences = [f"R0 is how many people a typical case would infect if {in_a_row(without)}."]
     if reached.sum() < 0.8 * parts.sum():
         layer = study.layers[int(np.argmax(parts - reached))].name
         sentences.append(

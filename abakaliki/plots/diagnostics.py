@@ -16,9 +16,8 @@ from .densities import bounds_of, density
 from .posterior import parameter_axis
 from .style import GREY, PALETTE, Chart, drawing
 from .timescale import SpacedTicks
-from ..results.fit import Fit
+from ..results.fit import Fit, check_fit
 from ..results.learning import distribution_of
-from ..results.simulate import check_fit
 from ..study.description import InputError, Prior
 from ..study.parameters import is_improper
 

@@ -18,8 +18,7 @@ from ..analysis.wording import length_in_words
 from ..model.compiling import Floats, Ints
 from .style import OBSERVED, PALETTE, SHADES, Chart, distinct, drawing, width_of
 from .timescale import day_axis, day_bins
-from ..results.fit import Fit
-from ..results.simulate import check_fit
+from ..results.fit import Fit, check_fit
 
 # %% ../../nbs/plots/05_heatmaps.ipynb #57c8a3c7
 _MOST_ROWS, _MOST_NAMED = 150, 50

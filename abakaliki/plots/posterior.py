@@ -17,8 +17,7 @@ from matplotlib.lines import Line2D
 from .densities import bounds_of, density
 from .style import PALETTE, REFERENCE, Chart, drawing, symbol
 from .timescale import SpacedTicks, day_axis
-from ..results.fit import Fit
-from ..results.simulate import check_fit
+from ..results.fit import Fit, check_fit
 from ..study.describing import is_day
 from ..study.description import InputError, Prior, Study
 

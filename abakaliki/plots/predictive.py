@@ -29,8 +29,7 @@ from abakaliki.plots.style import (
     mark_observed,
 )
 from .timescale import SpacedTicks, day_axis, time_step
-from ..results.fit import Fit
-from ..results.simulate import check_fit
+from ..results.fit import Fit, check_fit
 from ..simulation.outbreaks import Outbreaks
 from ..study.description import InputError
 

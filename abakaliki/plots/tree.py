@@ -18,8 +18,7 @@ from ..model.compiling import Floats, Ints
 from .onsets import group_cases
 from .style import Chart, distinct, drawing, literal, width_of
 from .timescale import day_axis
-from ..results.fit import Fit
-from ..results.simulate import check_fit
+from ..results.fit import Fit, check_fit
 
 # %% ../../nbs/plots/04_tree.ipynb #aa5bc895
 def tree_rows(infector: Ints, onset: Floats, lane: Ints) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ __all__ = ['findings', 'trust']
 from collections.abc import Iterator
 
 from ..analysis.checks import WHAT_A_PASS_MEANS
-from ..analysis.wording import stage_names
+from ..analysis.wording import in_a_row, stage_names
 from ..plots.onsets import main_grouping
 from abakaliki.report.counts import (
     control_days,
@@ -22,7 +22,7 @@ from .estimates import prior_flags
 from .links import links_in_words
 from .outlook import days_to_forecast, outlook_in_words
 from .page import Block, points
-from .phrases import clock_of, estimate, in_a_row, is_estimated, lasting, percent
+from .phrases import clock_of, estimate, is_estimated, lasting, percent
 from .spread import shares_within
 from ..results.fit import Fit, assess
 from ..results.learning import learning

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.transmission import distinct_label
+from ..analysis.wording import in_a_row
 from ..model.compiling import Ints
 from ..model.histories import onset_windows
 from ..plots.heatmaps import infector_matrix
@@ -20,7 +21,7 @@ from ..plots.timescale import time_step
 from ..plots.transmission import flow_grid, flows
 from ..plots.tree import MOST_NAMED, draw_tree
 from .page import Block, figure, paragraph, table
-from .phrases import clock_of, in_a_row, percent
+from .phrases import clock_of, percent
 from ..results.fit import Fit
 from ..study.dates import whole_days
 from ..study.describing import counted

@@ -20,8 +20,8 @@ from ..model.histories import horizon_of
 from ..model.likelihood import unprotected_chance
 from ..model.mixing import cell_table
 from ..model.stages import DELAY, shape_and_scale
-from .fit import Fit, whole_number
-from .simulate import check_fit, make_generator, snapshot_picks, values_at
+from .fit import Fit, check_fit, whole_number
+from .simulate import make_generator, snapshot_picks, values_at
 from ..simulation.policy import under_new_policy
 from ..simulation.runaways import describe_censored, with_bounds_marked
 from ..simulation.simulator import NO_LIMIT, Simulator

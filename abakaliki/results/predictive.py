@@ -15,14 +15,8 @@ import pandas as pd
 from ..analysis.transmission import listed
 from ..model.compiling import Floats, Ints, announcing_compilation
 from ..model.histories import horizon_of, onset_windows
-from .fit import Fit, whole_number
-from abakaliki.results.simulate import (
-    check_fit,
-    make_generator,
-    snapshot_picks,
-    spread_over,
-    values_at,
-)
+from .fit import Fit, check_fit, whole_number
+from .simulate import make_generator, snapshot_picks, spread_over, values_at
 from ..simulation.simulator import Simulator
 from ..study.description import InputError
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..model.compiling import Bools, Floats, Ints, Records
-from ..model.histories import NOBODY, OUTSIDE, horizon_of
+from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness, horizon_of
 from ..model.mixing import alternatives_of, cell_table
 from ..study.description import InputError, Study
 from ..study.doubts import with_cases
@@ -120,7 +120,6 @@ def _in_order_of_onset(histories: Records, outbreak: Ints, bounds: Ints) -> Reco
 def _case_table(outbreaks: _Runs) -> pd.DataFrame:
     study, outbreak = outbreaks._study, _outbreak_of_each(outbreaks)
     cases = _in_order_of_onset(outbreaks._histories, outbreak, outbreaks._bounds)
-    isolated = np.maximum(cases["onset"], outbreaks._isolation_start[outbreak]) + cases["delay"]
     sources = ["case", "imported" if study.cases["imported"].any() else "index", "outside"]
     source = (cases["infector"] == NOBODY) + 2 * (cases["infector"] == OUTSIDE)
     table = pd.DataFrame(
@@ -128,7 +127,7 @@ def _case_table(outbreaks: _Runs) -> pd.DataFrame:
             "outbreak": outbreak,
             "case": np.arange(len(cases)) - outbreaks._bounds[outbreak],
             **{event: cases[event] for event in ("exposure", "infectious", "onset")},
-            "infectious_until": np.minimum(cases["onset"] + cases["illness"], isolated),
+            "infectious_until": ends_of_infectiousness(cases, outbreaks._isolation_start[outbreak]),
             "source": pd.Categorical.from_codes(source, sources),
             "infector": pd.Series(cases["infector"], dtype="Int64").mask(source > 0),
             "layer": pd.Categorical.from_codes(cases["layer"], [k.name for k in study.layers]),
