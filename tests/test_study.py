@@ -4,7 +4,10 @@ import csv
 import dataclasses
 import io
 import math
+import pickle
 import re
+import subprocess
+import sys
 import tempfile
 import unicodedata
 import warnings
@@ -718,3 +721,11 @@ def test_a_missing_case_column_is_sought_among_the_ids():
     settings = {"stages": {"illness": {"mean": 4, "sd": 1}}, "layers": {"all": {"rate": 1}}}
     with pytest.raises(ab.InputError, match="Did you mean 'Patient ID'"):
         ab.build_study(cases, pd.DataFrame({"people": [9]}), settings)
+
+
+def test_an_unpickled_study_shows_itself_in_a_fresh_process():
+    study = ab.load_study("abakaliki")
+    code = "import pickle, sys; s = pickle.load(sys.stdin.buffer); print(ascii([s, str(s)]))"
+    shown = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(study))
+    assert shown.decode().strip() == ascii([study, str(study)])
+    assert b"32 cases among 31,200 people>" in shown
