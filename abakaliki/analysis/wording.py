@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..model.compiling import Floats
-from ..study.dates import as_dates, has_times, show_day, whole_days
+from ..study.dates import as_dates, show_day, whole_days
 from ..study.describing import is_day
 from ..study.description import Layer, Study, Value
 
@@ -86,7 +86,7 @@ def day(value: float, study: Study) -> str:
 def moment(value: float, study: Study) -> str:
     "A time as it reads in a sentence: to the minute if the whole outbreak took only a day or two."
     brief = study.cases["onset"].max() - study.cases["onset"].min() < 3
-    if brief and has_times(study.cases, study.day_zero) and abs(value) < 50_000:
+    if brief and (study.day_begins == 0) and abs(value) < 50_000:
         return str(as_dates(study, value).astype("datetime64[m]")).replace("T", " ")
     return show_day(study, value if study.day_zero or brief else round(value, 1))
 

@@ -14,8 +14,8 @@ from datetime import date, datetime
 
 import pandas as pd
 
-from .dates import date_readings, day_number, has_times
-from .description import Prior, Value
+from .dates import date_readings, day_number
+from .description import Prior, Value, has_times
 from .documents import FAMILIES, Entry, as_number, entries
 from .problems import MAX_DAY, did_you_mean, quoted
 

@@ -24,7 +24,8 @@ from abakaliki.study.columns import (
     refuse_spreadsheet_errors,
     settle_date_order,
 )
-from .dates import day_number, has_times
+from .dates import day_number
+from .description import has_times
 from .documents import Entry, texts_in
 from abakaliki.study.misreadings import (
     doubt_count_of_cases,
