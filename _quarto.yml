@@ -47,11 +47,11 @@ website:
       - section: Simulation and forecasts
         contents:
           - auto: simulation/*
-          - auto: results/2*
+          - auto: prediction/*
       - section: The paper's results
         contents:
           - auto: paper/0[1-4]_*
-          - auto: results/3*
+          - auto: paper/1*
           - auto: paper/*
       - section: Scenarios
         contents:
@@ -94,6 +94,9 @@ website:
           - section: The command line
             contents:
               - auto: cli/*
+          - section: Plumbing
+            contents:
+              - auto: plumbing/*
           - section: Templates
             contents:
               - auto: templates/*

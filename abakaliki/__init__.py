@@ -11,7 +11,7 @@ from typing import Any
 
 # %% ../nbs/api.ipynb #cfbb126b
 _HOME_OF = {
-    "InputError": "study.description",
+    "InputError": "plumbing.errors",
     "Study": "study.description",
     "StudyWarning": "study.problems",
     "load_study": "study.reading",
@@ -30,14 +30,14 @@ _HOME_OF = {
     "ScenariosFailed": "scenarios.running",
     "compare_scenarios": "scenarios.comparing",
     "load_scenarios": "scenarios.comparing",
-    "template_path": "scenarios.notebooks",
+    "template_path": "plumbing.notebooks",
     "ConvergenceWarning": "results.convergence",
-    "simulate": "results.simulate",
+    "simulate": "prediction.simulate",
     "Outbreaks": "simulation.outbreaks",
-    "forecast": "results.forecast",
-    "Forecast": "results.forecast",
-    "predictive_p_value": "results.predictive",
-    "PValue": "results.predictive",
+    "forecast": "prediction.forecast",
+    "Forecast": "prediction.forecast",
+    "predictive_p_value": "prediction.predictive",
+    "PValue": "prediction.predictive",
     "plots": "plots",
 }
 __all__ = list(_HOME_OF)

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import abakaliki as ab
-from abakaliki.results.approximation import approximate, log_likelihood
-from abakaliki.results.profiles import maximise, profile_table, quantity_called
+from abakaliki.paper.approximate_likelihood import approximate, log_likelihood
+from abakaliki.paper.profiles import maximise, profile_table, quantity_called
 
 # From a separate implementation, on a grid of 0.05 days.
 INDEPENDENT = {

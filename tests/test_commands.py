@@ -171,7 +171,9 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_nothing(tmp_path):
 @pytest.mark.parametrize("live", [True, False])
 def test_a_notebook_shows_progress_only_to_a_person_and_keeps_none(live):
     code = "with progress_bar('Sampling') as advance:\n    advance(0.5)"
-    cell = nbformat.v4.new_code_cell(f"from abakaliki.results.progress import progress_bar\n{code}")
+    cell = nbformat.v4.new_code_cell(
+        f"from abakaliki.plumbing.progress import progress_bar\n{code}"
+    )
     client, sent = NotebookClient(nbformat.v4.new_notebook(cells=[cell])), []
     receive = client.process_message
     client.process_message = lambda message, *rest: sent.append(message) or receive(message, *rest)

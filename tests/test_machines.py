@@ -21,9 +21,10 @@ from test_saved_fit import FORMAT_1
 import abakaliki as ab
 from abakaliki.model.assembly import build_model
 from abakaliki.model.stages import assign_slots
+from abakaliki.plumbing import notebooks
+from abakaliki.plumbing.files import shell_word
 from abakaliki.sampler import chains
-from abakaliki.scenarios import job, notebooks, store
-from abakaliki.study.files import shell_word
+from abakaliki.scenarios import job, store
 from tools import ROOT
 
 # Shells

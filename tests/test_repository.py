@@ -20,13 +20,15 @@ from tools.links import link_names, link_targets
 from tools.rerun import COMPILING, lasting_outputs, notebooks
 
 LAYERS = [
+    {"plumbing"},
     {"study"},
     {"model"},
     {"sampler", "simulation"},
     {"analysis"},
     {"results"},
+    {"prediction"},
     {"plots"},
-    {"cli", "scenarios", "report", "evidence"},
+    {"cli", "scenarios", "report", "evidence", "paper"},
 ]
 NOTEBOOKS = [page for page in pages() if page.suffix == ".ipynb"]
 every_notebook = pytest.mark.parametrize("page", NOTEBOOKS, ids=str)

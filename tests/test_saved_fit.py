@@ -5,10 +5,13 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import arviz
+import numpy as np
 import pandas as pd
 import pytest
 
 import abakaliki as ab
+from abakaliki.results import saving
 from abakaliki.results.folder import attach
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "fit-format-1"
@@ -46,6 +49,35 @@ def test_everything_comes_back(fit, saved):
         pd.testing.assert_frame_equal(getattr(again, table)(), getattr(fit, table)())
     assert (again.draws.histories == fit.draws.histories).all()
     assert (again.draws.seconds, again.versions) == (fit.draws.seconds, fit.versions)
+
+
+def test_arviz_finds_the_onsets_and_the_samplers_statistics(fit, saved, tmp_path):
+    assert fit.draws.stats == ab.load_fit(saved).draws.stats == {}
+    lp = np.random.default_rng(1).normal(size=fit.draws.unseen.shape)
+    stats = {"lp": lp, "acceptance_ridge": np.where(lp > 0, 0.25, np.nan)}
+    replace(fit, draws=replace(fit.draws, stats=stats)).save(tmp_path / "new")
+    np.testing.assert_equal(ab.load_fit(tmp_path / "new").draws.stats, stats)
+    opened = arviz.from_netcdf(tmp_path / "new/posterior.nc")
+    for name, values in stats.items():
+        assert opened.sample_stats[name].dims == ("chain", "draw")
+        np.testing.assert_equal(opened.sample_stats[name].values, values)
+    observed, cases = opened.observed_data, fit.study.cases
+    assert observed["case"].values.tolist() == cases["case"].tolist()
+    np.testing.assert_equal(observed["onset"].values, cases["onset"].to_numpy())
+    drawn = fit.draws.listed_histories()["onset"]
+    assert (observed["earliest_onset"].values <= drawn).all()
+    assert (drawn <= observed["latest_onset"].values).all()
+
+
+def test_durations_that_a_file_lacks_are_worked_out_from_its_times(fit, monkeypatch):
+    fields = {name: saving.HISTORY[name] for name in saving._FIELDS}
+    wider = np.dtype(list((fields | {"latent": "f8", "prodrome": "f8"}).items()))
+    monkeypatch.setattr(saving, "HISTORY", wider)
+    monkeypatch.setattr(saving, "_FIELDS", wider.names)
+    read = ab.load_fit(FORMAT_1).draws.histories
+    assert read["latent"].min() > 0
+    np.testing.assert_allclose(read["exposure"] + read["latent"], read["infectious"], atol=1e-12)
+    np.testing.assert_allclose(read["infectious"] + read["prodrome"], read["onset"], atol=1e-12)
 
 
 def test_the_files_have_the_documented_columns_and_no_formulas(saved):

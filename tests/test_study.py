@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 from study_files import refused, workbook
 
 import abakaliki as ab
-from abakaliki.study import files
+from abakaliki.plumbing import files
 from abakaliki.study.changes import parse_changes
 from abakaliki.study.dates import as_dates, show_day
 from abakaliki.study.description import Imports, Isolation, Layer, Prior, Stage, Vaccine

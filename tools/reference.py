@@ -26,9 +26,11 @@ continues that of its class. In Python, `help(ab.fit)` shows the same text.
 SECTIONS = {
     "study": "Studies",
     "results": "Fitting, simulating and forecasting",
+    "prediction": "Fitting, simulating and forecasting",
     "simulation": "Fitting, simulating and forecasting",
     "report": "Reports",
     "scenarios": "Scenarios",
+    "plumbing": "Scenarios",
     "plots": "Plots",
 }
 

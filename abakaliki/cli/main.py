@@ -26,7 +26,7 @@ def _say(message: object) -> None:
 
 
 def _new(folder: str, **options: Any) -> None:
-    from abakaliki.study.files import shell_word
+    from abakaliki.plumbing.files import shell_word
 
     ab.new_study(folder, **options)
     _say(f"Wrote a study. Edit its files, then run: abakaliki check {shell_word(folder)}")
@@ -52,9 +52,9 @@ def _save(fit: "ab.Fit", out: str) -> None:
 
 
 def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
+    from abakaliki.plumbing.files import shell_word
     from abakaliki.results.folder import as_path, check_destination
     from abakaliki.study.changes import parse_changes
-    from abakaliki.study.files import shell_word
 
     for category in (ab.StudyWarning, ab.ConvergenceWarning):
         warnings.simplefilter("ignore", category)
@@ -77,9 +77,9 @@ def _report(folder: str, **options: Any) -> None:
 
 # %% ../../nbs/cli/01_main.ipynb #9c7b75f1
 def _check_replaceable(path: Path) -> None:
+    from abakaliki.plumbing.files import check_closed, read_csv
     from abakaliki.results.folder import check_file_destination
     from abakaliki.simulation.outbreaks import is_outbreak_table
-    from abakaliki.study.files import check_closed, read_csv
 
     check_file_destination(path)
     if path.is_file() and path.stat().st_size:
@@ -96,10 +96,10 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
+    from abakaliki.plumbing.files import write_csv
     from abakaliki.results.folder import as_path
     from abakaliki.simulation.runaways import describe_censored, with_bounds_marked
     from abakaliki.study.changes import parse_changes
-    from abakaliki.study.files import write_csv
 
     fit, path = ab.load_fit(folder), as_path(out)
     _check_replaceable(path)

@@ -34,13 +34,13 @@ from abakaliki.evidence.towns import (
     with_bystanders,
 )
 from ..model.compiling import Floats
+from ..plumbing.files import replacing_file
 from ..sampler.chains import sample
 from ..sampler.textbook import textbook_chain
 from ..simulation.literal import Town, literal_case, literal_outbreak
 from ..simulation.simulator import Simulator
 from ..study.changes import change_study
 from ..study.description import Study
-from ..study.files import replacing_file
 from ..study.reading import load_study
 from ..study.saving import save_study
 

@@ -22,14 +22,14 @@ from .replicates import Truth, draw_truth
 from ..model.compiling import Records
 from ..model.histories import horizon_of
 from ..model.mixing import cell_table
+from ..plumbing.files import write_csv
+from ..prediction.simulate import simulate
 from ..results.fit import Fit, assess
-from ..results.simulate import simulate
 from ..sampler.chains import sample
 from ..simulation.outbreaks import line_list
 from ..simulation.simulator import NO_LIMIT, Simulator
 from ..simulation.spread import Conditions
 from ..study.description import Layer, Prior, Stage, Study
-from ..study.files import write_csv
 from ..study.reading import build_study, load_study
 
 # %% ../../nbs/evidence/checks.ipynb #15fe9ec8

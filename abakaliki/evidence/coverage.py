@@ -17,8 +17,8 @@ from .calibration import FALSE_ALARM, generator_for, in_batches, short_fit
 from .designs import in_progress, paper, plain
 from .replicates import DAYS_AHEAD, Truth, draw_truth
 from ..model.compiling import Floats
+from ..prediction.forecast import forecast
 from ..results.fit import Fit
-from ..results.forecast import forecast
 from ..simulation.simulator import Simulator
 
 # %% ../../nbs/evidence/15_coverage.ipynb #e3d72ce9

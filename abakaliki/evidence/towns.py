@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..results.simulate import simulate
+from ..prediction.simulate import simulate
 from ..study.changes import change_study, study_as_of
 from ..study.description import Study
 from ..study.reading import build_study

@@ -21,7 +21,7 @@ from .calibration import calibrate, departures, limit_for
 from .coverage import ALLOWED_FOR, covers, measure_coverage
 from .designs import DESIGNS
 from .faults import FAULTS, calibrate_with_fault
-from ..study.files import write_csv
+from ..plumbing.files import write_csv
 
 # %% ../../nbs/evidence/16_verify.ipynb #26b8bcf6
 SOUND, FAULTY = "sound", "faulty"

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from ..model.histories import horizon_of
 from .style import OBSERVED, PALETTE, Chart, distinct, drawing
 from .timescale import day_axis
+from ..prediction.forecast import Forecast
 from ..results.fit import Fit, check_fit
-from ..results.forecast import Forecast
 
 # %% ../../nbs/plots/11_forecasts.ipynb #3a2feb30
 def _draw_fan(axes: Axes, fit: Fit, forecast: Forecast) -> dict[str, Artist]:

@@ -22,11 +22,11 @@ from ..model.histories import horizon_of
 from ..plots.forecasts import forecast_fan
 from ..plots.predictive import curves_of_some
 from ..plots.timescale import time_step
+from ..prediction.forecast import Forecast, forecast
+from ..prediction.simulate import simulate
 from .page import Block, figure, heading, paragraph, table
 from .phrases import clock_of, estimate, percent, summarised, whole
 from ..results.fit import Fit, assess
-from ..results.forecast import Forecast, forecast
-from ..results.simulate import simulate
 from ..study.describing import counted
 from ..study.description import InputError
 

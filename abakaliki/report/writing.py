@@ -12,12 +12,12 @@ from pathlib import Path
 import nbformat
 
 from ..plots.onsets import group_cases
+from ..plumbing.files import check_closed, replacing_file
+from ..plumbing.notebooks import NotebookFailed, execute_template
 from .page import page
 from ..results.fit import load_fit
 from ..results.folder import as_path, attach, check_attachable, check_writable, identity
-from ..scenarios.notebooks import NotebookFailed, execute_template
 from ..study.description import InputError
-from ..study.files import check_closed, replacing_file
 
 # %% ../../nbs/report/04_writing.ipynb #e1ee0b5f
 PAGE, NOTEBOOK = "report.html", "report.ipynb"

@@ -42,14 +42,14 @@ from abakaliki.analysis.wording import (
     readable_summary,
 )
 from ..model.compiling import Floats
+from ..plumbing.files import shell_word, write_csv
+from ..plumbing.progress import progress_bar
 from .convergence import ConvergenceWarning, describe, doubts, summarise
 from .folder import as_path, is_intact, new_fit, read_record
-from .progress import progress_bar
 from .saving import HISTORIES, POSTERIOR, read_draws, write_draws
 from .versions import software_versions
 from ..sampler.draws import Draws
 from ..study.description import InputError, Study
-from ..study.files import shell_word, write_csv
 from ..study.problems import StudyWarning
 from ..study.reading import load_study
 from ..study.saving import save_study
@@ -323,7 +323,7 @@ class Fit(_Spread):
         }
         with new_fit(as_path(folder), record) as staging:
             save_study(self.study, staging / "study")
-            write_draws(staging, self.draws, self._quantities)
+            write_draws(staging, self.study, self.draws, self._quantities)
             for name, table in tables.items():
                 write_csv(table, staging / f"{name}.csv")
 

@@ -17,8 +17,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from abakaliki.plumbing.files import (
+    check_closed,
+    checksum,
+    keep_if_edited,
+    reason_for,
+    replacing_file,
+)
 from ..study.description import InputError
-from ..study.files import check_closed, checksum, keep_if_edited, reason_for, replacing_file
 
 # %% ../../nbs/results/06_folder.ipynb #022c473f
 FORMAT = 1

@@ -7,15 +7,16 @@ __all__ = ['POSTERIOR', 'HISTORIES', 'write_draws', 'read_draws']
 
 # %% ../../nbs/results/07_saving.ipynb #8e8ad8b7
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ..model.compiling import Floats
-from ..model.histories import HISTORY
+from ..model.histories import HISTORY, onset_windows
 from ..sampler.draws import Draws
+from ..study.description import Study
 
 # %% ../../nbs/results/07_saving.ipynb #652f1bf4
 POSTERIOR, HISTORIES = "posterior.nc", "histories.nc"
@@ -24,25 +25,45 @@ _COUNTS = ("alternative", "unseen", "unseen_infectious")
 _FIELDS = HISTORY.names or ()
 
 
-def _write(data: xr.Dataset, path: Path, group: str | None = None) -> None:
+def _write(groups: Mapping[str, xr.Dataset], path: Path) -> None:
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "_FillValue": None}
-    encoding = {name: dict(packed) for name in data.data_vars}
+    encoding = {at: {name: dict(packed) for name in data.data_vars} for at, data in groups.items()}
     content = io.BytesIO()
-    data.to_netcdf(content, group=group, engine="h5netcdf", encoding=encoding)
+    xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf", encoding=encoding)
     path.write_bytes(content.getbuffer())
 
 
-def write_draws(folder: Path, draws: Draws, quantities: Mapping[str, Floats]) -> None:
-    "Write `quantities`, which include the parameters, and the rest of `draws`."
-    numbering = dict(zip(_BY_DRAW, map(np.arange, draws.unseen.shape), strict=True))
-    posterior = {name: (_BY_DRAW, values) for name, values in quantities.items()}
-    about = {"inference_library": "abakaliki"}
-    _write(xr.Dataset(posterior, numbering, about), folder / POSTERIOR, "posterior")
+def _observed(study: Study) -> xr.Dataset:
+    earliest, latest = onset_windows(study)
+    onsets = {"onset": study.cases["onset"], "earliest_onset": earliest, "latest_onset": latest}
+    ids = [case.replace("\0", "\N{SYMBOL FOR NULL}") for case in study.cases["case"]]  # for HDF5
+    columns = {name: ("case", np.asarray(days, float)) for name, days in onsets.items()}
+    return xr.Dataset(columns, {"case": np.array(ids, object)})
 
-    rest = xr.Dataset({name: (_BY_DRAW, getattr(draws, name)) for name in _COUNTS}, numbering)
+
+def write_draws(folder: Path, study: Study, draws: Draws, quantities: Mapping[str, Floats]) -> None:
+    "Write `quantities`, which include the parameters, the rest of `draws`, and the onsets."
+    numbering = dict(zip(_BY_DRAW, map(np.arange, draws.unseen.shape), strict=True))
+
+    def by_draw(named: Mapping[str, Floats]) -> xr.Dataset:
+        variables = {name: (_BY_DRAW, values) for name, values in named.items()}
+        return xr.Dataset(variables, numbering, {"inference_library": "abakaliki"})
+
+    groups = {"/posterior": by_draw(quantities), "/observed_data": _observed(study)}
+    if draws.stats:
+        groups["/sample_stats"] = by_draw(draws.stats)
+    _write(groups, folder / POSTERIOR)
+
+    rest = by_draw({name: getattr(draws, name) for name in _COUNTS})
     rest["snapshot_draws"] = ("snapshot", draws.snapshot_draws)
     rest.update({field: ("person", draws.histories[field]) for field in _FIELDS})
-    _write(rest, folder / HISTORIES)
+    _write({"/": rest}, folder / HISTORIES)
+
+# %% ../../nbs/results/07_saving.ipynb #d88d4ef7
+_IF_ABSENT: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
+    "latent": lambda saved: saved["infectious"] - saved["exposure"],
+    "prodrome": lambda saved: saved["onset"] - saved["infectious"],
+}
 
 
 def read_draws(folder: Path, parameters: Iterable[str], cases: int, seconds: float) -> Draws:
@@ -50,17 +71,19 @@ def read_draws(folder: Path, parameters: Iterable[str], cases: int, seconds: flo
     with (
         (folder / POSTERIOR).open("rb") as first,
         (folder / HISTORIES).open("rb") as second,
-        xr.open_dataset(first, group="posterior", engine="h5netcdf") as posterior,
+        xr.open_datatree(first, engine="h5netcdf") as groups,
         xr.open_dataset(second, engine="h5netcdf", cache=False) as rest,
     ):
         histories = np.zeros(rest.sizes["person"], HISTORY).view(np.recarray)
         for field in _FIELDS:
-            histories[field] = rest[field].to_numpy()
+            histories[field] = rest[field] if field in rest else _IF_ABSENT[field](rest)
+        stats = groups["sample_stats"].data_vars if "sample_stats" in groups else {}
         return Draws(
-            parameters={name: posterior[name].to_numpy() for name in parameters},
+            parameters={name: groups["posterior"][name].to_numpy() for name in parameters},
             **{name: rest[name].to_numpy() for name in (*_COUNTS, "snapshot_draws")},
             histories=histories,
             cases=cases,
             seconds=seconds,
             sweeps=(0, 0),
+            stats={str(name): values.to_numpy() for name, values in stats.items()},
         )

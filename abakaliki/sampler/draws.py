@@ -6,7 +6,7 @@
 __all__ = ['Draws']
 
 # %% ../../nbs/sampler/19_draws.ipynb #728b0739
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Draws:
     cases: int
     seconds: float  # wall time of warm-up and draws
     sweeps: tuple[int, int] = (0, 0)  # in warm-up and after it, over all chains; not saved
+    # [chain, draw] each: the log posterior `lp`, and `acceptance_MOVE`, NaN with no proposal
+    stats: dict[str, Floats] = field(default_factory=dict)
 
     def at_snapshots(self, by_draw: Floats | Ints) -> Floats | Ints:
         "A [chain, draw] array, cut down to one entry for each snapshot."

@@ -15,12 +15,12 @@ import pandas as pd
 
 from ..plots.scenarios import MOST_CURVES, MOST_ROWS, forest, overlaid_densities
 from ..plots.style import png
+from ..plumbing.files import read_csv
 from ..results.fit import Fit, load_fit
 from ..results.folder import read_record as read_fit_record
 from .batch import name_problem
 from .store import BATCH_RECORD, is_finished, read_record
 from ..study.description import InputError
-from ..study.files import read_csv
 from ..study.problems import listed
 
 # %% ../../nbs/scenarios/05_comparing.ipynb #28054582

@@ -23,11 +23,11 @@ import nbformat
 from filelock import FileLock
 
 from ..model.compiling import cache_folder
+from ..plumbing.notebooks import NotebookFailed, execute_template, template_path
 from ..results.fit import Fit
 from ..results.versions import software_versions
 from .batch import Batch, as_assignments, scenario_seed
 from .executing import stop_signal
-from .notebooks import NotebookFailed, execute_template, template_path
 from ..study.description import InputError
 from ..study.problems import StudyWarning
 from ..study.reading import bundled_studies, load_study

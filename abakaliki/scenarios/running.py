@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..plumbing.files import check_closed, checksum, keep_if_edited, write_csv
 from ..results.folder import read_record as read_fit_record
 from .batch import as_assignments, read_batch
 from .comparing import OWN_FILES, TABLE, Listing, comparison_table, figures
@@ -28,7 +29,6 @@ from abakaliki.scenarios.store import (
     read_record,
     record_file,
 )
-from ..study.files import check_closed, checksum, keep_if_edited, write_csv
 from ..study.reading import load_study
 
 # %% ../../nbs/scenarios/06_running.ipynb #1df3c364

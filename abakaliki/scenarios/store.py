@@ -18,10 +18,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ..plumbing.files import check_closed, checksum, keep_if_edited, reason_for
 from ..results.folder import RECORD as FIT_RECORD
 from .job import ERROR, NOTEBOOK, Files, digest, write_files
 from ..study.description import InputError
-from ..study.files import check_closed, checksum, keep_if_edited, reason_for
 
 # %% ../../nbs/scenarios/04_store.ipynb #f37fa519
 FORMAT = 1

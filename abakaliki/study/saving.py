@@ -14,9 +14,9 @@ from pathlib import Path
 import pandas as pd
 import tomlkit
 
+from ..plumbing.files import checksum, keep_if_edited, replacing_folder, write_csv
 from .description import InputError, Layer, Prior, Stage, Study
 from .documents import Settings, plain
-from .files import checksum, keep_if_edited, replacing_folder, write_csv
 from .parameters import PRIOR_KEYS
 from .settings import FORMAT, STAGES
 from .spellings import MISSING, as_text, map_distinct, value_key

@@ -11,9 +11,9 @@ from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..plumbing.files import replacing_file
 from .description import InputError, Study
 from .documents import Entry, read_toml
-from .files import replacing_file
 from .problems import Problems, listed
 from .reading import find_study, load_study, table_path, table_roles
 from .saving import save_study, without_mark

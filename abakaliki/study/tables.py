@@ -21,8 +21,8 @@ from typing import Any
 import pandas as pd
 from charset_normalizer import from_bytes
 
+from ..plumbing.files import unguard
 from .description import InputError, Source
-from .files import unguard
 from abakaliki.study.problems import (
     MAX_TABLE_BYTES,
     Problems,
