@@ -18,22 +18,26 @@ from ..model.stages import Slots, assign_slots
 from ..study.description import Study, Value
 
 # %% ../../nbs/analysis/00_pairs.ipynb #d416ee4d
-def _pairs_in(population: Population, kind: Ints, alternative: int, layer: int) -> pd.DataFrame:
-    pool, outsider = population.pool[AFTER, :, layer], population.outsider[AFTER, :, layer]
-    cells = pd.DataFrame({"pool": pool, "kind": kind, "people": population.people[alternative]})
+def _pairs_in(population: Population, kind: Ints, layer: int) -> pd.DataFrame:
+    "One layer's pairs, in every `version` of the census."
+    version, cell = np.nonzero(people := population.people)
+    pool, outsider = population.pool[AFTER, cell, layer], population.outsider[AFTER, cell, layer]
+    cells = pd.DataFrame({"version": version, "pool": pool, "kind": kind[cell]})
+    cells["people"], in_pool = people[version, cell], ["version", "pool"]
     members, whole = cells[pool != NO_POOL], cells.assign(pool=NO_POOL)
     senders, receivers = (
-        pd.concat([members, rest]).query("people > 0").groupby(["pool", "kind"]).sum().reset_index()
+        pd.concat([members, rest]).groupby([*in_pool, "kind"], as_index=False).sum()
         for rest in (whole[outsider], whole)
     )
-    senders["size"] = senders["pool"].map(receivers.groupby("pool")["people"].sum())
+    senders = senders.join(receivers.groupby(in_pool)["people"].sum().rename("size"), on=in_pool)
     senders = senders[senders["size"] > 1]
-    met = senders.merge(receivers, on="pool", suffixes=("", "_met"))
+    senders = senders.assign(alike=senders.groupby(["version", "kind"])["people"].transform("sum"))
+    met = senders.merge(receivers, on=in_pool, suffixes=("", "_met"))
     met["pairs"] = met["people"] * (met["people_met"] - 1.0 * (met["kind"] == met["kind_met"]))
-    met["others"] = met["pairs"] / met["kind"].map(senders.groupby("kind")["people"].sum())
+    met["others"] = met["pairs"] / met["alike"]
     met = met.assign(pooled=met["pool"] != NO_POOL, sender=met["kind"], receiver=met["kind_met"])
-    totals = met.groupby(["pooled", "size", "sender", "receiver"])[["pairs", "others"]].sum()
-    return totals.query("pairs > 0").reset_index().assign(layer=layer)
+    totals = met.groupby(["version", "pooled", "size", "sender", "receiver"])[["pairs", "others"]]
+    return totals.sum().reset_index().loc[lambda rows: rows["pairs"] > 0].assign(layer=layer)
 
 # %% ../../nbs/analysis/00_pairs.ipynb #efabe439
 class Pairs(NamedTuple):
@@ -59,10 +63,9 @@ def count_pairs(study: Study) -> Pairs:
     susceptibility = _unvaccinated(slots, study.susceptibility, population.susceptibility)
     infectivity = _unvaccinated(slots, study.infectivity, population.infectivity)
     types, kind = np.unique(np.hstack([susceptibility, infectivity]), axis=0, return_inverse=True)
-    tables = [
-        pd.concat([_pairs_in(population, kind.ravel(), alternative, layer) for layer in layers])
-        for alternative in range(len(population.people))
-    ]
+    rows = pd.concat([_pairs_in(population, kind.ravel(), layer) for layer in layers])
+    version = rows.pop("version").to_numpy()
+    tables = [rows[version == alternative] for alternative in range(len(population.people))]
     split = len(study.susceptibility)
     return Pairs(slots, types[:, :split], types[:, split:], tables)
 

@@ -165,6 +165,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     "Run one command, by default the one that started this program, and give its exit status."
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no error
         sys.stdout.reconfigure(errors="backslashreplace")
+    # If Jupyter has installed this, nbformat spends seconds loading it, for a check it never makes.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         return _run(**vars(parser().parse_args(arguments)))
     except KeyboardInterrupt:
