@@ -2,17 +2,28 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test verify checks bench kernels lint export rerun docs test-site lab
+.PHONY: run quick test verify checks bench kernels lint export rerun docs test-site lab
 
 run: $(VENV)/.installed
 	$(BIN)/abakaliki fit --out results
 
+# Two workers fill two cores, so threads of linear algebra would only wait for each other.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+CORE = $(wildcard $(patsubst %,tests/test_%.py,invariance moves likelihood repository study))
+CHANGED = $(shell git diff --name-only --diff-filter=d HEAD -- 'nbs/*.ipynb'; \
+	git ls-files --others --exclude-standard -- 'nbs/*.ipynb')
+
+# The tests of the core, and the notebooks that differ from the last commit.
+quick: export lint kernels
+	$(PYTEST) -q $(CORE) $(CHANGED:%='tests/test_notebooks.py::test_the_notebook_runs[%]')
+
 test: kernels
-	$(BIN)/pytest --nbmake --nbmake-timeout=1200 -n 2 --ignore tests/test_site.py
+	$(PYTEST) --ignore tests/test_site.py
 
 # Compile once, so that parallel workers do not each do it.
 kernels: $(VENV)/.installed
-	$(BIN)/python -c "import abakaliki as ab; ab.simulate(ab.fit(ab.load_study(), seed=1), seed=1)"
+	$(BIN)/python -m compileall -q abakaliki tools
+	$(BIN)/python -m tools.warm
 
 # Or with more: make verify VERIFY="--replicates 10000 --scheduler ADDRESS"
 verify: $(VENV)/.installed

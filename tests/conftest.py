@@ -6,10 +6,10 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
+from tools import ROOT
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-ROOT = Path(__file__).parent.parent
 
 
 @pytest.fixture(scope="session")
@@ -18,6 +18,15 @@ def outside_data():
     folder = Path(os.environ.get("ABAKALIKI_TEST_DATA", ROOT / "../shared/data"))
     if not folder.is_dir():
         pytest.skip("no outside data: set ABAKALIKI_TEST_DATA to the folder that holds it")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shared_fits(tmp_path_factory, worker_id):
+    """A folder of the fits that notebooks and examples have made in this run, for all workers."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own if worker_id == "master" else own.parent) / "shared-fits"
+    folder.mkdir(exist_ok=True)
     return folder
 
 

@@ -8,12 +8,15 @@ from pathlib import Path
 
 import pytest
 
+import abakaliki as ab
 from tools.reference import public_entries, reference_text
+from tools.trying import sharing_fits
 
 
 @pytest.mark.filterwarnings("error:The fit has not converged")
 @pytest.mark.parametrize("entry", public_entries(), ids=lambda entry: entry.name)
-def test_the_example_runs(entry, tmp_path, monkeypatch):
+def test_the_example_runs(entry, shared_fits, tmp_path, monkeypatch):
+    monkeypatch.setitem(vars(ab), "fit", sharing_fits(shared_fits))
     monkeypatch.chdir(tmp_path)
     runner, names = doctest.DocTestRunner(verbose=False), {}
     for part in [entry, *entry.members()]:
