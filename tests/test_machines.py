@@ -58,8 +58,8 @@ def no_locks(request, monkeypatch):
 def test_a_drive_without_locks_takes_a_batch_even_after_a_kill(no_locks, tmp_path):
     (tmp_path / ".abakaliki-lock").write_text("1\nanother-machine\n")
     with pytest.warns(UserWarning, match="has no locks"), store.holding(tmp_path):
-        store.put_file(tmp_path, "batch.json", b"{}")
-    assert (tmp_path / "batch.json").exists()
+        store.put_scenario(tmp_path / "one", {"error.txt": b""}, "any")
+    assert (tmp_path / "one/error.txt").exists()
 
 
 @pytest.fixture

@@ -159,6 +159,33 @@ def test_a_kill_at_any_rename_leaves_one_whole_fit(fit, saved, monkeypatch, tmp_
         assert found.posterior().equals({7: fit, 8: newer}[found.seed].posterior())
 
 
+def test_a_kill_at_any_rename_leaves_one_whole_study(fit, monkeypatch, tmp_path):
+    studies = [ab.load_study("abakaliki"), ab.load_study("abakaliki-classic")]
+    ab.save_study(studies[0], tmp_path / "study")
+    moments, move = [], Path.replace
+
+    def copy_then_move(path, target):
+        moments.append(shutil.copytree(tmp_path / "study", tmp_path / str(len(moments))))
+        return move(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", copy_then_move)
+        ab.save_study(studies[1], tmp_path / "study")
+    left = [ab.load_study(moment / "study.toml") for moment in moments]
+    assert set(map(str, left)) == set(map(str, studies))
+    for moment in moments:
+        ab.save_study(fit.study, moment)
+        assert not list(moment.glob("edited-*"))
+
+
+def test_a_save_that_an_earlier_release_left_half_done_is_finished(fit, tmp_path):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "fit")
+    replace(fit, seed=8).save(folder / ".incoming")
+    (folder / ".incoming/posterior.nc").replace(folder / "posterior.nc")
+    assert ab.load_fit(folder).seed == 8
+    assert not [*folder.glob(".*"), *folder.glob("edited-*")]
+
+
 @pytest.mark.parametrize("name", ["posterior.nc", "histories.nc", "study/cases.csv", "run.json"])
 @pytest.mark.parametrize(
     "damage", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-9])]

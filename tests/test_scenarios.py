@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from test_saved_fit import contents
 
 import abakaliki as ab
 from abakaliki.results.folder import attach
@@ -227,9 +228,10 @@ def test_a_missing_or_half_written_file_does_not_count(rerun, name):
     assert rerun() == []
 
 
-def test_a_kill_at_any_rename_leaves_nothing_that_counts(rerun, monkeypatch):
+def test_a_kill_at_any_rename_leaves_a_result_that_the_next_run_completes(rerun, monkeypatch):
     Path("out/baseline/notes.txt").write_text("mine")
     real, files = Path.replace, json.loads(Path("out/baseline/scenario.json").read_text())["files"]
+    before = contents(Path("out/baseline"))
     for fatal in (*files, "scenario.json"):
 
         def replace(source, target, fatal=fatal):
@@ -242,8 +244,7 @@ def test_a_kill_at_any_rename_leaves_nothing_that_counts(rerun, monkeypatch):
             patch.setattr(Path, "replace", replace)
             rerun()
         assert not Path("out/comparison.csv").exists()
-        assert rerun() == ["baseline"]
-    assert Path("out/baseline/notes.txt").read_text() == "mine"
+        assert rerun() == [] and contents(Path("out/baseline")) == before
 
 
 def test_a_removed_scenario_is_kept_but_not_compared(rerun):

@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 from study_files import refused, workbook
 
 import abakaliki as ab
-from abakaliki.plumbing import files
+from abakaliki.plumbing import files, folders
 from abakaliki.study.changes import parse_changes
 from abakaliki.study.dates import as_dates, show_day
 from abakaliki.study.description import Imports, Isolation, Layer, Prior, Stage, Vaccine
@@ -654,7 +654,7 @@ def test_bundled_studies_survive_saving_and_copying(source, tmp_path):
     assert_same(ab.load_study(tmp_path / "saved"), study)
     for name, like in {"by name": source, "by object": study}.items():
         assert_same(ab.load_study(ab.new_study(tmp_path / name, like=like)), study)
-        with refused("would be lost"):
+        with refused("left alone"):
             ab.save_study(study, tmp_path / name)
 
 
@@ -693,7 +693,8 @@ def test_our_csv_files_read_back(ids):
 def test_a_failed_write_leaves_what_was_there(tmp_path):
     (tmp_path / "old").mkdir()
     (tmp_path / "old" / "a").write_text("kept")
-    with pytest.raises(KeyboardInterrupt), files.replacing_folder(tmp_path / "old") as draft:
+    replacing = folders.replacing_folder(tmp_path / "old", folders.checksums, last="a")
+    with pytest.raises(KeyboardInterrupt), replacing as draft:
         (draft / "a").write_text("half")
         raise KeyboardInterrupt
     with pytest.raises(KeyboardInterrupt), files.replacing_file(tmp_path / "old" / "a") as draft:
@@ -701,7 +702,7 @@ def test_a_failed_write_leaves_what_was_there(tmp_path):
         raise KeyboardInterrupt
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["a", "old"]
     assert (tmp_path / "old" / "a").read_text() == "kept"
-    with refused("Cannot write"):
+    with refused("Cannot save in"):
         ab.save_study(ab.load_study(), tmp_path / "old" / "a" / "study")
 
 

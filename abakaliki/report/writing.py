@@ -12,11 +12,11 @@ from pathlib import Path
 import nbformat
 
 from ..plots.onsets import group_cases
-from ..plumbing.files import check_closed, replacing_file
+from ..plumbing.files import as_path, check_closed, write_bytes
 from ..plumbing.notebooks import NotebookFailed, execute_template
 from .page import page
 from ..results.fit import load_fit
-from ..results.folder import as_path, attach, check_attachable, check_writable, identity
+from ..results.folder import attach, check_attachable, check_writable, identity
 from ..study.description import InputError
 
 # %% ../../nbs/report/04_writing.ipynb #e1ee0b5f
@@ -69,7 +69,6 @@ def write_report(folder: str | os.PathLike[str], *, by: str | None = None) -> Pa
     written = nbformat.writes(notebook)  # type: ignore[no-untyped-call]
     for name, text in ((NOTEBOOK, written), (PAGE, page(notebook, title))):
         _check_free(place, fit)
-        with replacing_file(place / name) as draft:
-            draft.write_bytes(text.encode())
+        write_bytes(text.encode(), place / name)
         attach(place, name)
     return place / PAGE

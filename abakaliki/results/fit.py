@@ -42,10 +42,10 @@ from abakaliki.analysis.wording import (
     readable_summary,
 )
 from ..model.compiling import Floats
-from ..plumbing.files import shell_word, write_csv
+from ..plumbing.files import as_path, shell_word, write_csv
 from ..plumbing.progress import progress_bar
 from .convergence import ConvergenceWarning, describe, doubts, summarise
-from .folder import as_path, is_intact, new_fit, read_record
+from .folder import is_intact, new_fit, read_record
 from .saving import HISTORIES, POSTERIOR, read_draws, write_draws
 from .versions import software_versions
 from ..sampler.draws import Draws

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..plumbing.files import check_closed, checksum, keep_if_edited, write_csv
+from ..plumbing.files import check_closed, checksum, keep_if_edited, write_bytes, write_csv
 from ..results.folder import read_record as read_fit_record
 from .batch import as_assignments, read_batch
 from .comparing import OWN_FILES, TABLE, Listing, comparison_table, figures
@@ -24,7 +24,6 @@ from abakaliki.scenarios.store import (
     check_vacant,
     holding,
     is_finished,
-    put_file,
     put_scenario,
     read_record,
     record_file,
@@ -103,16 +102,16 @@ def _begin(out: Path, listing: Listing) -> None:
     for name in OWN_FILES:
         keep_if_edited(out / name, [written.get(name)], out)
         (out / name).unlink(missing_ok=True)
-    put_file(out, BATCH_RECORD, record_file(scenarios=listing))
+    write_bytes(record_file(scenarios=listing), out / BATCH_RECORD)
 
 
 def _compare(out: Path, listing: Listing, finished: Listing) -> pd.DataFrame:
     table = comparison_table(out, finished)
     write_csv(table, out / TABLE)
     for name, picture in figures(out, finished, table):
-        put_file(out, name, picture)
+        write_bytes(picture, out / name)
     written = {name: checksum(out / name) for name in sorted(OWN_FILES) if (out / name).exists()}
-    put_file(out, BATCH_RECORD, record_file(scenarios=listing, files=written))
+    write_bytes(record_file(scenarios=listing, files=written), out / BATCH_RECORD)
     return table
 
 # %% ../../nbs/scenarios/06_running.ipynb #441ed0df

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..plumbing.folders import finish_replacing
 from .agreement import check_census_holds_cases, check_seen_in_time
 from .columns import Columns, Dialect, read_dialect
 from .description import InputError, Source, Study
@@ -47,6 +48,7 @@ def find_study(source: str | Path) -> Path:
     bundled = bundled_studies()
     try:
         path = Path(source).expanduser()
+        finish_replacing(path if path.is_dir() else path.parent)  # a save that was cut short
         for candidate in (path / "study.toml", path):
             if candidate.is_file():
                 if candidate.suffix.lower() in (".csv", ".tsv", ".xlsx"):

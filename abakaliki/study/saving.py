@@ -8,13 +8,19 @@ __all__ = ['SAVED_MARK', 'settings_of', 'without_mark', 'save_study']
 # %% ../../nbs/study/13_saving.ipynb #161b8cd5
 import hashlib
 import re
-import shutil
 from pathlib import Path
 
 import pandas as pd
 import tomlkit
 
-from ..plumbing.files import checksum, keep_if_edited, replacing_folder, write_csv
+from ..plumbing.files import as_path, checksum, write_csv
+from abakaliki.plumbing.folders import (
+    UNFINISHED,
+    checksums,
+    finish_replacing,
+    replacing_folder,
+    saving_in,
+)
 from .description import InputError, Layer, Prior, Stage, Study
 from .documents import Settings, plain
 from .parameters import PRIOR_KEYS
@@ -105,21 +111,19 @@ def _marked(settings: bytes, folder: Path) -> bytes:
 
 
 def _may_be_replaced(folder: Path) -> bool:
-    paths = list(folder.iterdir()) if folder.is_dir() else []
-    names = {p.name for p in paths if not (p.name.startswith("edited-") and p.is_file())}
+    names = {p.name for p in folder.glob("*") if not p.name.startswith(("edited-", UNFINISHED))}
     if names != _SAVED_FILES:
-        return not paths
+        return not names
     return (folder / "study.toml").read_bytes().startswith(SAVED_MARK.encode())
 
 
-def _carry_over_edits(earlier: Path, draft: Path) -> None:
-    if (earlier / "study.toml").exists():
-        for path in earlier.glob("edited-*"):
-            shutil.copy2(path, draft)
-        study_file = (earlier / "study.toml").read_bytes()
-        if study_file != _marked(without_mark(study_file), earlier):
-            for name in sorted(_SAVED_FILES):
-                keep_if_edited(earlier / name, [checksum(draft / name)], draft)
+def _own_files(folder: Path) -> dict[str, str]:
+    "The checksums of a saved study's files; none if any of them has been edited."
+    found = {name: sum_ for name, sum_ in checksums(folder).items() if name in _SAVED_FILES}
+    if found.keys() != _SAVED_FILES:
+        return {}
+    study_file = (folder / "study.toml").read_bytes()
+    return found if study_file == _marked(without_mark(study_file), folder) else {}
 
 # %% ../../nbs/study/13_saving.ipynb #1bafe038
 def save_study(study: Study, folder: str | Path) -> None:
@@ -135,11 +139,12 @@ def save_study(study: Study, folder: str | Path) -> None:
     32
     """
     settings = {"format": FORMAT, "cases": "cases.csv", "census": "census.csv"} | settings_of(study)
-    earlier = Path(folder).expanduser()
-    with replacing_folder(folder) as draft:
-        if not _may_be_replaced(earlier):
-            raise InputError(f"{folder} holds other files, which would be lost. Name a new folder.")
+    place = as_path(folder)
+    finish_replacing(place)
+    with saving_in(place):
+        if not _may_be_replaced(place):
+            raise InputError(f"{folder} holds other files, and is left alone. Name a new folder.")
+    with replacing_folder(place, _own_files, last="study.toml") as draft:
         write_csv(_as_written(study.cases), draft / "cases.csv")
         write_csv(_as_written(study.census), draft / "census.csv")
         (draft / "study.toml").write_bytes(_marked(tomlkit.dumps(plain(settings)).encode(), draft))
-        _carry_over_edits(earlier, draft)
