@@ -52,8 +52,8 @@ def _save(fit: "ab.Fit", out: str) -> None:
 
 
 def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
-    from abakaliki.plumbing.files import shell_word
-    from abakaliki.results.folder import as_path, check_destination
+    from abakaliki.plumbing.files import as_path, shell_word
+    from abakaliki.results.folder import check_destination
     from abakaliki.study.changes import parse_changes
 
     for category in (ab.StudyWarning, ab.ConvergenceWarning):
@@ -96,8 +96,7 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
-    from abakaliki.plumbing.files import write_csv
-    from abakaliki.results.folder import as_path
+    from abakaliki.plumbing.files import as_path, write_csv
     from abakaliki.simulation.runaways import describe_censored, with_bounds_marked
     from abakaliki.study.changes import parse_changes
 
