@@ -18,12 +18,12 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
 
 import abakaliki as ab
+from abakaliki.analysis.learning import distribution_of
 from abakaliki.plots.densities import density
 from abakaliki.plots.heatmaps import exposure_shades, infector_shades
 from abakaliki.plots.onsets import day_bins, group_cases, main_grouping
 from abakaliki.plots.style import Chart, literal, png, symbol
 from abakaliki.plots.tree import tree_rows
-from abakaliki.results.learning import distribution_of
 
 STAGES = {"latent": {"mean": 4, "sd": 1.5}, "illness": {"mean": 4, "sd": 2}}
 RATE = {"gamma": {"mean": 0.2, "sd": 0.2}}

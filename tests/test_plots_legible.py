@@ -12,8 +12,8 @@ from matplotlib.text import Text
 from test_plots import RATE, STAGES, every_figure, fit_of, large, untidy
 
 import abakaliki as ab
+from abakaliki.analysis.timescale import time_step
 from abakaliki.plots import style
-from abakaliki.plots.timescale import time_step
 from abakaliki.report import counts, links, spread
 
 pytestmark = pytest.mark.filterwarnings("ignore:No font on this machine")

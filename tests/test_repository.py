@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -13,11 +14,13 @@ import pytest
 from nbdev.clean import nbdev_clean
 from nbformat.v4 import new_output
 
+import abakaliki
 from tools import NBS, ROOT
-from tools.contents import address, fill_sidebar, pages, site_settings
+from tools.contents import ALIASES, address, fill_sidebar, pages, site_settings
 from tools.derived import derived_files
 from tools.links import link_names, link_targets
 from tools.rerun import COMPILING, lasting_outputs, notebooks
+from tools.staging import staged
 
 LAYERS = [
     {"plumbing"},
@@ -28,7 +31,8 @@ LAYERS = [
     {"results"},
     {"prediction"},
     {"plots"},
-    {"cli", "scenarios", "report", "evidence", "paper"},
+    {"scenarios", "report", "evidence", "paper"},
+    {"cli"},
 ]
 NOTEBOOKS = [page for page in pages() if page.suffix == ".ipynb"]
 every_notebook = pytest.mark.parametrize("page", NOTEBOOKS, ids=str)
@@ -63,17 +67,46 @@ def imported_by(name, source):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
+def import_graph(modules):
+    "The modules that each imports, in a function or at its top. A public name counts as its home."
+    dotted = {n: n.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for n in modules}
+    known = set(dotted.values())
+
+    def home(name):
+        if public := abakaliki._HOME_OF.get(name.removeprefix("abakaliki.")):
+            return f"abakaliki.{public}"
+        return name if name in known else name.rpartition(".")[0]
+
+    return {
+        dotted[name]: {home(each) for each in imported_by(name, source)} & known
+        for name, source in modules.items()
+    }
+
+
 def imports_against_the_layers(modules):
     height = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
-    top = len(LAYERS) - 1
-    for name, source in modules.items():
-        own = name.split("/")[1]
-        for imported in imported_by(name, source):
-            package, other, *_ = f"{imported}.".split(".")
-            # The public names, and the modules beside them, stand at the top.
-            level = top if own.endswith(".py") else height[own]
-            if package == "abakaliki" and other != own and top > level <= height.get(other, top):
-                yield name, imported
+    # The package itself offers every public name, so only the commands may import it.
+    height |= {"": height["cli"] - 0.5, "_modidx": 0, "__main__": len(LAYERS)}
+    for module, imports in import_graph(modules).items():
+        for imported in imports:
+            own, other = (f"{name}.".split(".")[1] for name in (module, imported))
+            if own != other and height[own] <= height[other]:
+                yield module, imported
+
+
+def import_cycle(modules):
+    try:
+        TopologicalSorter(import_graph(modules)).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def with_line(module, line):
+    "The package's sources, with `line` added to one module."
+    modules = modules_in(ROOT)
+    modules[f"abakaliki/{module}.py"] += f"\n{line}\n"
+    return modules
 
 
 def test_imports_run_down_the_layers():
@@ -81,10 +114,41 @@ def test_imports_run_down_the_layers():
 
 
 @pytest.mark.parametrize(
-    "line", ["from ..results.fit import Fit", "from .. import simulation", "import abakaliki as ab"]
+    ("module", "line"),
+    [
+        ("sampler/draws", "from ..results.fit import Fit"),
+        ("sampler/draws", "from .. import simulation"),
+        ("plumbing/files", "def late():\n    from abakaliki import Study"),
+        ("report/page", "from ..scenarios.job import Job"),
+        ("report/page", "from abakaliki import run_scenarios"),
+        ("paper/profiles", "import abakaliki as ab"),
+        ("scenarios/job", "from ..cli.main import main"),
+    ],
 )
-def test_an_import_up_or_across_the_layers_is_caught(line):
-    assert list(imports_against_the_layers({"abakaliki/sampler/sweep.py": line}))
+def test_an_import_up_or_across_the_layers_is_caught(module, line):
+    assert list(imports_against_the_layers(with_line(module, line)))
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    assert import_cycle(modules_in(ROOT)) == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from .folders import files_in",
+        "def late():\n    from . import folders",
+        "if TYPE_CHECKING:\n    import abakaliki.plumbing.folders",
+    ],
+)
+def test_a_cycle_is_caught(line):
+    assert "abakaliki.plumbing.folders" in import_cycle(with_line("plumbing/errors", line))
+
+
+def test_a_published_address_leads_to_the_page_that_moved():
+    at = {address(page).with_suffix("").as_posix(): page for page in pages()}
+    for present, published in ALIASES.items():
+        assert published not in at and f"/{published}.html" in staged(at[present], {})
 
 
 def test_every_page_is_in_the_sidebar_and_has_its_own_address():

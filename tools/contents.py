@@ -8,6 +8,19 @@ import yaml
 
 from tools import NBS, ROOT
 
+# Addresses that have been published, and lead on to the page's present one.
+ALIASES = {
+    "analysis/learning": "results/learning",
+    "paper/approximate_likelihood": "results/approximation",
+    "paper/profiles": "results/profiles",
+    "plumbing/files": "study/files",
+    "plumbing/notebooks": "scenarios/notebooks",
+    "plumbing/progress": "results/progress",
+    "prediction/forecast": "results/forecast",
+    "prediction/predictive": "results/predictive",
+    "prediction/simulate": "results/simulate",
+}
+
 
 def pages() -> list[Path]:
     "Every page, relative to nbs/."

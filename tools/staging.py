@@ -10,7 +10,7 @@ import nbformat
 import yaml
 
 from tools import NBS
-from tools.contents import address
+from tools.contents import ALIASES, address
 from tools.links import link_names
 
 _HEADING = re.compile(r"\s*# (?P<title>[^\n]+)\s*(?P<description>(?:^>[^\n]*\n?)*)", re.M)
@@ -29,11 +29,13 @@ def _with_front_matter(markdown: str, page: Path, note: str = "") -> str:
     heading = _HEADING.match(markdown)
     if not heading:
         raise ValueError(f"{page} must open with '# Title' and '> one line'.")
-    matter = {
+    matter: dict[str, object] = {
         "title": heading["title"],
         "description": " ".join(re.sub("(?m)^>", "", heading["description"]).split()),
         "output-file": address(page).name,
     }
+    if alias := ALIASES.get(address(page).with_suffix("").as_posix()):
+        matter["aliases"] = [f"/{alias}.html"]
     header = yaml.safe_dump(matter, allow_unicode=True, width=1000)
     return f"---\n{header}---\n\n{note}\n\n{markdown[heading.end() :]}"
 

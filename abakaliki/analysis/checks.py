@@ -22,7 +22,8 @@ from abakaliki.analysis.residuals import (
     some_snapshots,
 )
 from .scores import Counts, count_infections, p_values
-from .wording import length_in_words, moment, stage_names
+from .timescale import clock_of
+from .wording import length_in_words, stage_names
 from ..model.assembly import build_model
 from ..model.compiling import Floats, Ints
 from ..model.histories import NOBODY
@@ -139,10 +140,10 @@ def _time_tests(study: Study, counts: Counts, cuts: Floats) -> Iterator[_Test]:
 
     def finding(run: int) -> str:
         first, end = runs[run]
-        until = f" until {moment(cuts[end + 1], study)}" if end < last else " on"
+        until = f" until {clock_of(study)(cuts[end + 1])}" if end < last else " on"
         pace = "faster" if scores[:, run].mean() > 0 else "slower"
         return (
-            f"Spread was {pace} from {moment(cuts[first], study)}{until} than at other times: "
+            f"Spread was {pace} from {clock_of(study)(cuts[first])}{until} than at other times: "
             f"the infections then were {_against(parts, run)}."
         )
 

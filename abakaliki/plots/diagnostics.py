@@ -12,12 +12,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from ..analysis.learning import distribution_of
 from .densities import bounds_of, density
 from .posterior import parameter_axis
 from .style import GREY, PALETTE, Chart, drawing
 from .timescale import SpacedTicks
 from ..results.fit import Fit, check_fit
-from ..results.learning import distribution_of
 from ..study.description import InputError, Prior
 from ..study.parameters import is_improper
 

@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from ..analysis.timescale import time_step
 from ..analysis.wording import time_unit
 from ..model.compiling import Bools, Floats
 from ..model.histories import horizon_of
@@ -28,7 +29,7 @@ from abakaliki.plots.style import (
     literal,
     mark_observed,
 )
-from .timescale import SpacedTicks, day_axis, time_step
+from .timescale import SpacedTicks, day_axis
 from ..results.fit import Fit, check_fit
 from ..simulation.outbreaks import Outbreaks
 from ..study.description import InputError

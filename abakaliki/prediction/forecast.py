@@ -20,8 +20,9 @@ from ..model.histories import horizon_of
 from ..model.likelihood import unprotected_chance
 from ..model.mixing import cell_table
 from ..model.stages import DELAY, shape_and_scale
-from .simulate import make_generator, snapshot_picks, values_at
-from ..results.fit import Fit, check_fit, whole_number
+from ..plumbing.errors import whole_number
+from .simulate import make_generator, snapshot_indices, values_at
+from ..results.fit import Fit, check_fit
 from ..simulation.policy import under_new_policy
 from ..simulation.runaways import describe_censored, with_bounds_marked
 from ..simulation.simulator import NO_LIMIT, Simulator
@@ -182,22 +183,22 @@ def _snapshots(
 ) -> Iterator[tuple[Records, Conditions]]:
     "A state to start from and the conditions to go on under, several times for each snapshot."
     draws, fitted, today = fit.draws, Simulator(fit.study), horizon_of(fit.study)
-    picks, bounds = snapshot_picks(fit), draws.snapshot_bounds()
-    old, new = values_at(fitted.slots, fit, picks), values_at(changed.slots, fit, picks)
+    indices, bounds = snapshot_indices(fit), draws.snapshot_bounds()
+    old, new = values_at(fitted.slots, fit, indices), values_at(changed.slots, fit, indices)
     _check_change(fitted, changed, old, new)
     model = build_model(fitted.slots)
-    for k, alternative in enumerate(draws.alternative.ravel()[picks].tolist()):
+    for k, alternative in enumerate(draws.alternative.ravel()[indices].tolist()):
         past = draws.histories[bounds[k] : bounds[k + 1]]
         unprotected = np.empty(0)
         if fit.study.vaccine:
             unprotected = unprotected_chance(model, old[k], alternative, past)
-        given = Conditions(new[k], alternative, today, today + days, NO_LIMIT, unprotected)
+        conditions = Conditions(new[k], alternative, today, today + days, NO_LIMIT, unprotected)
         (old_start, old_delay), (start, delay) = _policy(fitted, old[k]), _policy(changed, new[k])
-        for _ in range(_futures_each(len(picks))):
+        for _ in range(_futures_each(len(indices))):
             if (start, delay) == (old_start, old_delay):
-                yield past, given
+                yield past, conditions
             else:
-                yield under_new_policy(past, today, (old_start, start), delay, rng), given
+                yield under_new_policy(past, today, (old_start, start), delay, rng), conditions
 
 
 def _futures(
@@ -205,17 +206,17 @@ def _futures(
 ) -> Iterator[tuple[Ints, int, int, bool, int]]:
     "For each future, its entry in each of the arrays of a `Forecast`."
     simulator, today, listed = Simulator(study), horizon_of(fit.study), fit.draws.cases
-    values = values_at(simulator.slots, fit, snapshot_picks(fit))
+    values = values_at(simulator.slots, fit, snapshot_indices(fit))
     runs = len(values) * _futures_each(len(values))
     allowance = simulator.allowance(values, runs, keeps_cases=False)
-    for past, given in _snapshots(fit, simulator, days, rng):
-        histories, stopped = simulator.carry_on_within(allowance, past, given, rng)
+    for past, conditions in _snapshots(fit, simulator, days, rng):
+        histories, stopped = simulator.carry_on_within(allowance, past, conditions, rng)
         day = np.ceil(histories["onset"][listed:] - today)
         yield (
             np.bincount(day[day <= days].astype(int), minlength=days + 1)[1:],
             len(past) - listed,
             np.sum(past["infectious"][listed:] <= today),
-            len(past) == listed and not simulator.spreads_again(past, given, rng),
+            len(past) == listed and not simulator.spreads_again(past, conditions, rng),
             min(int(histories["exposure"][-1] - today), days - 1) if stopped else days,
         )
 

@@ -15,8 +15,9 @@ import pandas as pd
 from ..analysis.transmission import listed
 from ..model.compiling import Floats, Ints, announcing_compilation
 from ..model.histories import horizon_of, onset_windows
-from .simulate import make_generator, snapshot_picks, spread_over, values_at
-from ..results.fit import Fit, check_fit, whole_number
+from ..plumbing.errors import whole_number
+from .simulate import make_generator, snapshot_indices, spread_over, values_at
+from ..results.fit import Fit, check_fit
 from ..simulation.simulator import Simulator
 from ..study.description import InputError
 
@@ -35,7 +36,7 @@ def _draws_and_onsets(fit: Fit) -> tuple[Ints, Floats]:
     if np.array_equal(earliest, latest):
         every = np.arange(fit.draws.alternative.size)
         return every, np.broadcast_to(latest, (len(every), len(latest)))
-    return snapshot_picks(fit), listed(fit.draws, "onset")
+    return snapshot_indices(fit), listed(fit.draws, "onset")
 
 
 class PValue(NamedTuple):
@@ -81,11 +82,11 @@ def predictive_p_value(
         raise InputError("The study has too few cases for this check: it needs some spread.")
     usable, their_onsets = _draws_and_onsets(fit)
     chosen = spread_over(len(usable), draws, rng)
-    picks, observed = usable[chosen], their_onsets[chosen]
-    values = values_at(simulator.slots, fit, picks)
+    indices, observed = usable[chosen], their_onsets[chosen]
+    values = values_at(simulator.slots, fit, indices)
     found = np.empty((draws, 2))
     with announcing_compilation():
-        for row, alternative in enumerate(fit.draws.alternative.ravel()[picks]):
+        for row, alternative in enumerate(fit.draws.alternative.ravel()[indices]):
             same = np.tile(values[row], (outbreaks + 1, 1)), np.full(outbreaks + 1, alternative)
             onsets = simulator.outbreaks(*same, rng, size)[0]["onset"]
             onsets = onsets[onsets <= horizon_of(fit.study)].reshape(-1, size)

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ..analysis.learning import learning
+from ..analysis.timescale import clock_of
 from ..analysis.wording import meaning_of, number, readable_summary
 from ..plots.diagnostics import prior_posterior, traces
 from .page import Block, figure, heading, paragraph, preformatted, table
-from .phrases import clock_of, percent
+from .phrases import percent
 from ..results.convergence import LARGEST_R_HAT, SMALLEST_ESS
 from ..results.fit import Fit, assess
-from ..results.learning import learning
 from ..study.describing import counted, describe_study, first_census, setting_in_words
 from ..study.description import Prior, Study
 from ..study.parameters import is_improper

@@ -9,6 +9,8 @@ __all__ = ['findings', 'trust']
 from collections.abc import Iterator
 
 from ..analysis.checks import WHAT_A_PASS_MEANS
+from ..analysis.learning import learning
+from ..analysis.timescale import clock_of
 from ..analysis.wording import in_a_row, stage_names
 from ..plots.onsets import main_grouping
 from abakaliki.report.counts import (
@@ -22,10 +24,9 @@ from .estimates import prior_flags
 from .links import links_in_words
 from .outlook import days_to_forecast, outlook_in_words
 from .page import Block, points
-from .phrases import clock_of, estimate, is_estimated, lasting, percent
+from .phrases import estimate, is_estimated, lasting, percent
 from .spread import shares_within
 from ..results.fit import Fit, assess
-from ..results.learning import learning
 from ..study.describing import counted
 from ..study.description import InputError, Study
 

@@ -11,17 +11,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from ..analysis.timescale import clock_of, time_step
 from ..analysis.transmission import distinct_label
 from ..analysis.wording import in_a_row
 from ..model.compiling import Ints
 from ..model.histories import onset_windows
 from ..plots.heatmaps import infector_matrix
 from ..plots.onsets import as_text, group_cases, main_grouping
-from ..plots.timescale import time_step
 from ..plots.transmission import flow_grid, flows
 from ..plots.tree import MOST_NAMED, draw_tree
 from .page import Block, figure, paragraph, table
-from .phrases import clock_of, percent
+from .phrases import percent
 from ..results.fit import Fit
 from ..study.dates import whole_days
 from ..study.describing import counted

@@ -10,10 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..analysis.timescale import clock_of
 from ..analysis.wording import in_a_row, meaning_of, stage_names, time_unit
 from ..model.histories import horizon_of, onset_windows
 from .page import Block, paragraph
-from .phrases import clock_of, is_estimated
+from .phrases import is_estimated
 from ..results.fit import Fit, assess
 from ..study.describing import counted, headline, setting_in_words
 from ..study.description import Layer, Stage, Study, Value

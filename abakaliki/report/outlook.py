@@ -17,15 +17,15 @@ import pandas as pd
 
 from ..analysis.checks import LEVEL, WHAT_A_PASS_MEANS
 from ..analysis.pairs import value_in
+from ..analysis.timescale import clock_of, time_step
 from ..analysis.wording import length_in_words
 from ..model.histories import horizon_of
 from ..plots.forecasts import forecast_fan
 from ..plots.predictive import curves_of_some
-from ..plots.timescale import time_step
 from ..prediction.forecast import Forecast, forecast
 from ..prediction.simulate import simulate
 from .page import Block, figure, heading, paragraph, table
-from .phrases import clock_of, estimate, percent, summarised, whole
+from .phrases import estimate, percent, summarised, whole
 from ..results.fit import Fit, assess
 from ..study.describing import counted
 from ..study.description import InputError

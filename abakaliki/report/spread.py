@@ -11,16 +11,15 @@ import math
 import numpy as np
 import pandas as pd
 
+from ..analysis.timescale import clock_of, time_step
 from ..analysis.transmission import listed
 from ..analysis.wording import length_in_words, time_unit
 from ..plots.heatmaps import exposure_heatmap
-from ..plots.timescale import time_step
 from ..plots.transmission import reproduction_over_time
 from .counts import control_days
 from .links import named_cases
 from .page import Block, figure, paragraph, table
 from abakaliki.report.phrases import (
-    clock_of,
     estimate,
     lasting,
     percent,

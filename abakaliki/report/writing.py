@@ -15,8 +15,8 @@ from ..plots.onsets import group_cases
 from ..plumbing.files import as_path, check_closed, write_bytes
 from ..plumbing.notebooks import NotebookFailed, execute_template
 from .page import page
-from ..results.fit import load_fit
 from ..results.folder import attach, check_attachable, check_writable, identity
+from ..results.loading import load_fit
 from ..study.description import InputError
 
 # %% ../../nbs/report/04_writing.ipynb #e1ee0b5f

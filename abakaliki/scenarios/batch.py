@@ -22,7 +22,8 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
-from ..results.fit import MOST_CHAINS, MOST_DRAWS, fit, whole_number
+from ..plumbing.errors import whole_number
+from ..results.fitting import MOST_CHAINS, MOST_DRAWS, fit
 from ..study.description import InputError
 from ..study.documents import Entry, entries, read_toml, text_in, toml_text
 from ..study.problems import Problems, quoted

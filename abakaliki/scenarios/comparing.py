@@ -16,8 +16,9 @@ import pandas as pd
 from ..plots.scenarios import MOST_CURVES, MOST_ROWS, forest, overlaid_densities
 from ..plots.style import png
 from ..plumbing.files import read_csv
-from ..results.fit import Fit, load_fit
+from ..results.fit import Fit
 from ..results.folder import read_record as read_fit_record
+from ..results.loading import load_fit
 from .batch import name_problem
 from .store import BATCH_RECORD, is_finished, read_record
 from ..study.description import InputError

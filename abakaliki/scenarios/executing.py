@@ -6,7 +6,6 @@
 __all__ = ['Key', 'Job', 'Result', 'Calls', 'Outcomes', 'stop_signal', 'count_workers', 'check_reachable', 'run_jobs']
 
 # %% ../../nbs/scenarios/01_executing.ipynb #13d76366
-import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Mapping
@@ -15,7 +14,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
-from ..study.description import InputError
+from ..plumbing.errors import InputError, whole_number
+from ..results.fitting import usable_cores
 
 # %% ../../nbs/scenarios/01_executing.ipynb #a4638165
 Key = TypeVar("Key")
@@ -43,13 +43,10 @@ def _attempt(call: Callable[[], Result], abandoned: Callable[[], bool]) -> Resul
 def count_workers(workers: int | None, scheduler: str | None) -> int:
     "How many jobs this machine runs at once; by default, one for each core that we may use."
     if workers is None:
-        limited = hasattr(os, "sched_getaffinity")
-        return len(os.sched_getaffinity(0)) if limited else os.cpu_count() or 1
+        return usable_cores()
     if scheduler is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
-    if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
-        raise InputError(f"workers must be a whole number, 1 or more, not {workers!r}.")
-    return workers
+    return whole_number("workers", workers, 1)
 
 
 def _run_here(calls: Calls[Key, Result], workers: int) -> Outcomes[Key, Result]:
