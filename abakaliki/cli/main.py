@@ -6,6 +6,8 @@
 __all__ = ['main']
 
 # %% ../../nbs/cli/01_main.ipynb #a2cebd35
+import atexit
+import gc
 import io
 import os
 import secrets
@@ -160,12 +162,19 @@ def _run(command: str, **options: Any) -> int:
     return 0
 
 
+def _spare_idle_seconds() -> None:
+    # Python would search the libraries for garbage again and again as they load, and on leaving.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # If Jupyter has installed this, nbformat loads it slowly, for a check that it never makes.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     "Run one command, by default the one that started this program, and give its exit status."
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no error
         sys.stdout.reconfigure(errors="backslashreplace")
-    # If Jupyter has installed this, nbformat spends seconds loading it, for a check it never makes.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    _spare_idle_seconds()
     try:
         return _run(**vars(parser().parse_args(arguments)))
     except KeyboardInterrupt:

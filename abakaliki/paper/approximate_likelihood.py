@@ -170,8 +170,11 @@ def _cases_and_doses(model: Approximation, values: Floats, others: Floats) -> tu
         np.fill_diagonal(between_cases, 0)
         hazard[:, steps] = between_cases @ infectivity[:, steps]
         dose += pair_rate @ infectivity[:, steps].sum(axis=1)
-    exposed = np.exp(hazard - hazard.cumsum(axis=1)) * -np.expm1(-hazard)
-    likelihoods = np.einsum("ks,ks->k", exposed, model.onset_density)
+    possible = model.onset_density > 0  # few of the steps, and exponentials are slow
+    during, until_end = hazard[possible], hazard.cumsum(axis=1)[possible]
+    terms = np.zeros_like(hazard)
+    terms[possible] = np.exp(during - until_end) * -np.expm1(-during)
+    likelihoods = np.einsum("ks,ks->k", terms, model.onset_density)
     return float(xlogy(1, likelihoods[model.explained]).sum()), dose
 
 

@@ -48,7 +48,7 @@ def template_path(name: str) -> Path:
 
 # %% ../../nbs/plumbing/03_notebooks.ipynb #214180b2
 _LAUNCHER = """
-import os, runpy, shutil, sys, threading, time
+import gc, os, runpy, shutil, sys, threading, time
 
 def watch(parent, private):
     while os.name == "nt" or os.getppid() == parent:  # on Windows, ipykernel watches the parent
@@ -59,6 +59,8 @@ def watch(parent, private):
     os._exit(1)
 
 threading.Thread(target=watch, args=(int(sys.argv.pop(1)), sys.argv.pop(1)), daemon=True).start()
+gc.set_threshold(100_000)  # or a second goes on searching each new library for garbage
+sys.modules.update(dask=None, distributed=None)  # and another on these, which xarray would load
 runpy.run_module("ipykernel_launcher", run_name="__main__")
 """
 

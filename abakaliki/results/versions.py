@@ -7,9 +7,11 @@ __all__ = ['installed_version', 'software_versions']
 
 # %% ../../nbs/results/05_versions.ipynb #fbdee5e6
 import platform
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
 # %% ../../nbs/results/05_versions.ipynb #24e44d75
+@cache
 def installed_version(package: str) -> str:
     "The version of `package`, or `unknown` in a checkout that was never installed."
     try:
