@@ -227,6 +227,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                     'abakaliki.cli.main._scenarios': ('cli/main.html#_scenarios', 'abakaliki/cli/main.py'),
                                     'abakaliki.cli.main._show_warning': ('cli/main.html#_show_warning', 'abakaliki/cli/main.py'),
                                     'abakaliki.cli.main._simulate': ('cli/main.html#_simulate', 'abakaliki/cli/main.py'),
+                                    'abakaliki.cli.main._spare_idle_seconds': ( 'cli/main.html#_spare_idle_seconds',
+                                                                                'abakaliki/cli/main.py'),
                                     'abakaliki.cli.main.main': ('cli/main.html#main', 'abakaliki/cli/main.py')},
             'abakaliki.evidence.benchmark': { 'abakaliki.evidence.benchmark._describe': ( 'evidence/benchmark.html#_describe',
                                                                                           'abakaliki/evidence/benchmark.py'),
