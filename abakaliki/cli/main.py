@@ -6,6 +6,8 @@
 __all__ = ['main']
 
 # %% ../../nbs/cli/01_main.ipynb #a2cebd35
+import atexit
+import gc
 import io
 import os
 import secrets
@@ -52,8 +54,8 @@ def _save(fit: "ab.Fit", out: str) -> None:
 
 
 def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
-    from abakaliki.plumbing.files import shell_word
-    from abakaliki.results.folder import as_path, check_destination
+    from abakaliki.plumbing.files import as_path, shell_word
+    from abakaliki.results.folder import check_destination
     from abakaliki.study.changes import parse_changes
 
     for category in (ab.StudyWarning, ab.ConvergenceWarning):
@@ -96,8 +98,7 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _simulate(folder: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
-    from abakaliki.plumbing.files import write_csv
-    from abakaliki.results.folder import as_path
+    from abakaliki.plumbing.files import as_path, write_csv
     from abakaliki.simulation.runaways import describe_censored, with_bounds_marked
     from abakaliki.study.changes import parse_changes
 
@@ -161,12 +162,19 @@ def _run(command: str, **options: Any) -> int:
     return 0
 
 
+def _spare_idle_seconds() -> None:
+    # Python would search the libraries for garbage again and again as they load, and on leaving.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # If Jupyter has installed this, nbformat loads it slowly, for a check that it never makes.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     "Run one command, by default the one that started this program, and give its exit status."
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no error
         sys.stdout.reconfigure(errors="backslashreplace")
-    # If Jupyter has installed this, nbformat spends seconds loading it, for a check it never makes.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    _spare_idle_seconds()
     try:
         return _run(**vars(parser().parse_args(arguments)))
     except KeyboardInterrupt:
