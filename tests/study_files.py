@@ -1,11 +1,13 @@
 """Small studies written to disk, for the tests of reading."""
 
 import csv
+import dataclasses
 import io
 import re
 import warnings
 
 import openpyxl
+import pandas as pd
 import pytest
 
 import abakaliki as ab
@@ -85,3 +87,19 @@ def refused_once(*fragments):
 def assert_one_doubt(study, *fragments):
     assert len(study.doubts) == 1, study.doubts
     assert re.search(in_order(*fragments), study.doubts[0]), study.doubts[0]
+
+
+def assert_same(one, other):
+    for field in dataclasses.fields(one):
+        first, second = getattr(one, field.name), getattr(other, field.name)
+        if isinstance(first, pd.DataFrame):
+            pd.testing.assert_frame_equal(first, second, check_exact=True)
+        elif field.name != "doubts":
+            assert first == second, field.name
+
+
+def assert_round_trip(study, folder):
+    """Saving and loading, or an empty change, gives the same study."""
+    ab.save_study(study, folder / "saved")
+    assert_same(ab.load_study(folder / "saved"), study)
+    assert_same(ab.change_study(study, {}), study)

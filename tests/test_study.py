@@ -1,7 +1,6 @@
 """Reading, checking, changing and saving studies, through the public functions."""
 
 import csv
-import dataclasses
 import io
 import math
 import pickle
@@ -20,7 +19,7 @@ import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from study_files import refused, workbook
+from study_files import assert_same, refused, workbook
 
 import abakaliki as ab
 from abakaliki.plumbing import files, folders
@@ -78,15 +77,6 @@ def load(tmp_path):
         return ab.load_study(tmp_path, changes=parse_changes(assignments))
 
     return load
-
-
-def assert_same(one, other):
-    for field in dataclasses.fields(one):
-        first, second = getattr(one, field.name), getattr(other, field.name)
-        if isinstance(first, pd.DataFrame):
-            pd.testing.assert_frame_equal(first, second, check_exact=True)
-        elif field.name != "doubts":
-            assert first == second, field.name
 
 
 def with_onsets(*onsets):
@@ -291,7 +281,7 @@ def test_hagelloch_loads_unedited(outside_data, tmp_path):
 
 BAD_SETTINGS = {
     "stages.ilness.mean=3": "stages.ilness: unknown key. Did you mean 'illness'?",
-    "stages.illness.sd=-1": "stages.illness.sd: must be a number above 0, not -1",
+    "stages.illness.sd=-1": "sd: must be a number above 0, or a parameter's name, not -1",
     "stages.illness.sd=nan": "not nan",
     "stages.illness.mean=inf": "not inf",
     "stages.illness.mean=true": "not true",

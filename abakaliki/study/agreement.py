@@ -208,8 +208,12 @@ def doubt_flat_rates(study: Study, file: str) -> Iterator[Doubt]:
     "Warn of a flat prior on a rate that nothing in the data holds down."
     if study.census["moved_on"].notna().any() or not (study.latent or study.prodrome):
         return
+    if (seen := study.observed) and (seen.exposure or (seen.infectious and not study.latent)):
+        return  # a case that is known to have escaped for a while holds the rates down too
     for name, setting in study.parameters.items():
         layers = [layer for layer in study.layers if layer.rate == name]
+        if study.imports and study.imports.rate == name:
+            layers.append(Layer("outside", name))
         if not is_improper(setting) or not layers:
             continue
         if not any(x.others_meet_everyone or _someone_escaped(study, x) for x in layers):

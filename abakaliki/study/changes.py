@@ -14,15 +14,17 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from .dates import show_day
-from .description import InputError, Study, source_of
+from .description import EVENTS, InputError, Prior, Study, setting_of, source_of
 from .documents import Entry, apply_changes, plain, split_key
 from .doubts import draw_doubts, lasting_doubts
 from .parameters import Numbers
 from .problems import Problems, StudyWarning, listed, quoted
 from .reading import Sources, assemble, table_path
+from .records import recorded_days, split_ids
 from .saving import settings_of
 from .settings import read_day_zero
 from .tables import Table, table_from_frame
@@ -103,14 +105,48 @@ def change_study(study: Study, changes: Mapping[str, object]) -> Study:
     return _changed(study, changes, study)
 
 # %% ../../nbs/study/14_changes.ipynb #61a24b7b
+def _records_as_of(study: Study, until: float) -> Study:
+    "`study`, whose later cases are gone, without what was recorded after `until`."
+    if not (observed := study.observed):
+        return study
+    cases = study.cases.copy()
+    for name in observed.day_columns:
+        cases[name] = cases[name].mask(cases[name] > until)
+    if len(observed.isolation) == 2:
+        first, last = observed.isolation
+        begun = cases[last].isna() & ~np.isnan(recorded_days(replace(study, cases=cases), first))
+        uses = ["onset", *(name for event in EVENTS for name in getattr(observed, event))]
+        if begun.any() and last != "onset" and uses.count(first) > 1:  # its other use keeps it
+            while (first := f"{first}_isolated") in cases:
+                pass
+            cases[first] = recorded_days(study, observed.isolation[0])
+            observed = replace(observed, isolation=(first, last))
+        cases[first] = cases[first].mask(begun & (last != "onset"))
+    if observed.infector:
+        ids, sources = set(cases["case"]), cases[observed.infector]
+        known = [ids.issuperset(split_ids(cell, ids)) for cell in sources]
+        cases[observed.infector] = sources.where(known, "")
+    return replace(study, cases=cases, observed=observed)
+
+
+def _lost_ends(study: Study, earlier: Study) -> bool:
+    "Whether an illness of unknown length has lost a recorded end, and so the long ones most."
+    if not (study.observed and study.observed.end and (illness := earlier.illness)):
+        return False
+    numbers = filter(None, (illness.mean, illness.sd, illness.shape))
+    estimated = any(isinstance(setting_of(earlier, value), Prior) for value in numbers)
+    ends = study.cases[study.observed.end[-1]][study.cases["case"].isin(earlier.cases["case"])]
+    return estimated and bool((ends > earlier.observed_until).any())
+
+# %% ../../nbs/study/14_changes.ipynb #6051fa60
 def study_as_of(
     study: Study, day: float | date | str, *, changes: Mapping[str, object] | None = None
 ) -> Study:
     """The study as it looked on `day`, a day number or a date.
 
-    Later cases are left out and `observed_until` is set. An outbreak in progress needs proper
-    priors, which `changes` can supply. A case whose onset is unknown, or whose range ends after
-    `day`, is left out with a warning if it might have been seen by then.
+    Later cases and later records are left out, and `observed_until` is set. An outbreak in progress
+    needs proper priors, which `changes` can supply. A case whose onset is unknown, or whose
+    range ends after `day`, is left out with a warning if it might have been seen by then.
 
     >>> from abakaliki import load_study, study_as_of
     >>> study = study_as_of(load_study("abakaliki-classic"), 30)
@@ -119,7 +155,7 @@ def study_as_of(
     """
     problems = Problems()
     entry = Entry(plain(day), "study_as_of", problems, ("day",))
-    until = Numbers(entry, study.day_zero).last_instant(entry, study.cases)
+    until = Numbers(entry, study.day_zero).last_instant(entry, by_clock=study.day_begins == 0)
     problems.settle()
     when, cases = show_day(study, until), study.cases
     if study.observed_until is not None and until > study.observed_until:
@@ -135,10 +171,17 @@ def study_as_of(
     )
     sources = source, source_of(study, "census")
     earlier = replace(study, cases=cases[seen], observed_until=until, _sources=sources)
-    earlier = _changed(earlier, changes or {}, study)
-    if not unsure.any():
-        return earlier
-    ids = listed(cases["case"][unsure])
-    message = f"Left out, though their onsets may have come by {when}: the cases {ids}."
-    warnings.warn(message, StudyWarning, stacklevel=2)
-    return replace(earlier, doubts=(*earlier.doubts, message))
+    if until != study.observed_until:
+        earlier = _records_as_of(earlier, until)
+    earlier, messages = _changed(earlier, changes or {}, study), []
+    if unsure.any():
+        ids = listed(cases["case"][unsure])
+        messages.append(f"Left out, though their onsets may have come by {when}: the cases {ids}.")
+    if until != study.observed_until and _lost_ends(study, earlier):
+        messages.append(
+            f"Illnesses that ended after {when} count as not recorded, so those that are recorded "
+            "are the short ones, and the illness may be estimated as too short. Fix its length."
+        )
+    for message in messages:
+        warnings.warn(message, StudyWarning, stacklevel=2)
+    return replace(earlier, doubts=(*earlier.doubts, *messages))

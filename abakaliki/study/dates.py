@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .description import Prior, Study
+from .description import Prior, Study, instants_of, setting_of
 
 # %% ../../nbs/study/04_dates.ipynb #18865728
 def day_number(moment: date, day_zero: date) -> float:
@@ -38,8 +38,7 @@ def whole_days(study: Study, days: Any) -> Any:
 
 
 def _stated_times(study: Study) -> list[object]:
-    starts = [part.start for part in (study.isolation, study.imports) if part]
-    settings = [study.parameters.get(s) if isinstance(s, str) else s for s in starts]
+    settings = [setting_of(study, instant) for instant in instants_of(study)]
     limits = [end for s in settings if isinstance(s, Prior) for end in (s.first, s.second)]
     return [
         study.observed_until,

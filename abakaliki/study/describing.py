@@ -7,16 +7,29 @@ __all__ = ['counted', 'first_census', 'headline', 'study_in_brief', 'is_day', 's
            'study_as_html']
 
 # %% ../../nbs/study/15_describing.ipynb #8324193a
+import math
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 from .agreement import number_cells, pool_members, ruled_out
-from .dates import show_day
-from .description import Layer, Prior, Stage, Study, Value
+from .dates import as_dates, show_day
+from abakaliki.study.description import (
+    EVENTS,
+    Layer,
+    Period,
+    Prior,
+    Stage,
+    Study,
+    Value,
+    instants_of,
+)
 from .parameters import PRIOR_KEYS, is_improper
 from .people import wanted_columns
-from .problems import listed
+from .periods import weekday_names
+from .problems import listed, quoted
+from .records import recorded_days, traced_sources
 from .settings import MULTIPLIERS, STAGES
 
 # %% ../../nbs/study/15_describing.ipynb #b850f12c
@@ -86,10 +99,34 @@ def _census(study: Study) -> list[str]:
     return lines
 
 
+def _records(study: Study) -> list[str]:
+    if not (observed := study.observed):
+        return []
+    lines = []
+    for event in filter(lambda event: getattr(observed, event), EVENTS):
+        columns = getattr(observed, event)
+        days = np.array([recorded_days(study, name) for name in columns])
+        given, source = ~np.isnan(days), " to ".join(map(quoted, columns))
+        lines.append(f"{event} ({source}): {counted(given.any(axis=0).sum(), 'case')}")
+        if given.any():
+            first, last = (show_day(study, end(days[given])) for end in (min, max))
+            lines[-1] += f", from {first} to {last}"
+        if open_ended := (given[0] != given[-1]).sum():
+            lines[-1] += f"; {open_ended:,} with one end only"
+    if observed.infector:
+        sizes = np.array(list(map(len, traced_sources(study))))
+        several = f", {(sizes > 1).sum():,} with several" * bool((sizes > 1).any())
+        traced = f"{counted((sizes > 0).sum(), 'case')} traced{several}"
+        trust = _shown(observed.infector_trust)
+        lines.append(f"infector ({quoted(observed.infector)}): {traced}; trust {trust}")
+    return lines
+
+
 def _labels(study: Study) -> list[str]:
     lines = []
     for role, table in (("cases", study.cases), ("census", study.census)):
-        used = wanted_columns(role, study.attributes)
+        recorded = study.observed.columns if study.observed else []
+        used = wanted_columns(role, study.attributes, [*recorded, *study.case_infectivity])
         if labels := [name for name in table.columns if name not in used]:
             lines.append(f"{role}: {listed(labels, 30)}")
     return lines
@@ -114,8 +151,8 @@ def _layer(study: Study, layer: Layer) -> str:
 
 # %% ../../nbs/study/15_describing.ipynb #74808f8e
 def _duration(stage: Stage) -> str:
-    spread = f"sd {stage.sd:g}" if stage.sd else f"shape {stage.shape:g}"
-    return f"mean {_shown(stage.mean)}, {spread}"
+    spread = f"sd {_shown(stage.sd)}" if stage.sd else f"shape {_shown(stage.shape or 0)}"
+    return f"mean {_shown(stage.mean)}, {spread}" + f", {stage.family}" * (stage.family != "gamma")
 
 
 def _stages(study: Study) -> list[str]:
@@ -129,28 +166,68 @@ def _stages(study: Study) -> list[str]:
     return [*lines, f"an onset is the {onset}"]
 
 
+def _instant(study: Study, value: Value) -> str:
+    "A day, with its time if that is not the one that a plain date stands for."
+    if isinstance(value, str) or not study.day_zero or not 0 < value % 1 < 1 or abs(value) > 50_000:
+        return _day(study, value)
+    if study.day_begins == 0:
+        return str(as_dates(study, value).astype("datetime64[m]")).replace("T", " ")
+    return f"{_day(study, value)} (day {value:g})"
+
+
+def _period(study: Study, period: Period) -> str:
+    where = " and ".join(period.layers) or "every layer"
+    words = [f"{period.name}: times {_shown(period.multiplier)} in {where}"]
+    words += [f"from {_instant(study, period.start)}"] * (period.start != -math.inf)
+    words += [f"until {_instant(study, period.until)}"] * (period.until != math.inf)
+    days = [show_day(study, day) for day in period.days[:12]]
+    days += [f"and {len(period.days) - 12:,} more"] * (len(period.days) > 12)
+    if days := [*weekday_names(period, study.day_zero), *days]:
+        words.append(f"on {', '.join(days)}")
+    return f"{period.name}: never" if period.start == math.inf else "; ".join(words)
+
+
+def _isolation(study: Study) -> list[str]:
+    isolation, lines = study.isolation, []
+    if isolation and isolation.delay:
+        start, delay = _day(study, isolation.start), _duration(isolation.delay)
+        lines = ["never" if start == "never" else f"from {start}; delay of {delay}"]
+    if study.observed and study.observed.isolation:
+        lines = [f"as recorded; otherwise {lines[0] if lines else 'never'}"]
+    if isolation and isolation.layers:
+        lines.append(f"ends contacts in {' and '.join(isolation.layers)} only")
+    return lines
+
+
 def _controls(study: Study) -> dict[str, list[str]]:
-    found = {}
-    if study.isolation:
-        start, delay = _day(study, study.isolation.start), _duration(study.isolation.delay)
-        found["Isolation"] = ["never" if start == "never" else f"from {start}; delay of {delay}"]
+    found = {"Isolation": _isolation(study), "Periods": [_period(study, p) for p in study.periods]}
     if study.vaccine:
         found["Vaccine"] = [f"by {study.vaccine.column}; efficacy {_shown(study.vaccine.efficacy)}"]
     if study.imports:
         rate, start = _shown(study.imports.rate), _day(study, study.imports.start)
         found["Imports"] = [f"hazard {rate} a day, from {start}"]
+        if study.imports.until != math.inf:
+            found["Imports"][0] += f" until {_instant(study, study.imports.until)}"
     for kind in MULTIPLIERS:
         found[kind.capitalize()] = [
             f"times {_shown(multiplier)} for {column} {listed([value])}"
             for column, multipliers in getattr(study, kind).items()
             for value, multiplier in multipliers.items()
         ]
+    found["Infectivity"] += [
+        f"times {_shown(multiplier)} for {column} {listed([value])} "
+        f"({counted((study.cases[column] == value).sum(), 'case')}; in the line list only)"
+        for column, multipliers in study.case_infectivity.items()
+        for value, multiplier in multipliers.items()
+    ]
+    if study.dispersion is not None:
+        found["Superspreading"] = [f"dispersion {_shown(study.dispersion)}"]
     return found
 
 
 def is_day(name: str, study: Study) -> bool:
     "Whether the parameter called `name` is a point in time."
-    return any(part and part.start == name for part in (study.isolation, study.imports))
+    return name in instants_of(study)
 
 
 def setting_in_words(study: Study, name: str) -> str:
@@ -176,6 +253,7 @@ def _sections(study: Study) -> dict[str, list[str]]:
     sections = {
         "Cases": _cases(study),
         "Time": time + [f"day 0 is {study.day_zero}"] * bool(study.day_zero),
+        "Recorded": _records(study),
         "Census": _census(study),
         "Stages (days)": _stages(study),
         "Layers": [_layer(study, layer) for layer in study.layers],

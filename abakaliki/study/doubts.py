@@ -6,6 +6,7 @@
 __all__ = ['draw_doubts', 'lasting_doubts', 'with_cases']
 
 # %% ../../nbs/study/21_doubts.ipynb #3948e44d
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -13,8 +14,8 @@ import pandas as pd
 
 from .agreement import doubt_alternatives, doubt_flat_rates
 from .census_doubts import doubt_pools, doubt_totals
-from .description import Source, Study, source_of
-from .onset_doubts import doubt_gaps, doubt_span, doubt_unknown_onsets
+from .description import Observed, Source, Study, source_of
+from .onset_doubts import doubt_gaps, doubt_records, doubt_span, doubt_unknown_onsets
 from .problems import Doubt
 
 # %% ../../nbs/study/21_doubts.ipynb #9a3b0afb
@@ -23,8 +24,8 @@ def draw_doubts(study: Study, file: str = "study.toml") -> list[Doubt]:
     found = [*doubt_alternatives(study), *doubt_totals(study), *doubt_pools(study)]
     found += doubt_unknown_onsets(study)
     if "onset" not in source_of(study, "cases").settled:  # or else their cause is named already
-        found += [*doubt_gaps(study), *doubt_span(study)]
-    if study.isolation and not study.illness:
+        found += [*doubt_gaps(study), *doubt_span(study), *doubt_records(study)]
+    if study.isolation and study.isolation.delay and not study.illness:
         finding = "isolation follows the onset, so with no illness stage it changes nothing."
         found.append(Doubt(f"{file}, isolation", finding, ""))
     if "people" not in source_of(study, "census").settled:
@@ -44,6 +45,10 @@ def lasting_doubts(study: Study, replaced: Collection[str] = ()) -> list[str]:
 
 def with_cases(study: Study, cases: pd.DataFrame) -> Study:
     "`study` with another clean line list, such as a simulated one, and the doubts that then hold."
+    observed = study.observed or Observed()
+    blank: dict[str, float | str] = dict.fromkeys([*observed.columns, *study.case_infectivity], "")
+    blank |= dict.fromkeys(observed.day_columns, math.nan)
+    cases = cases.assign(**{name: none for name, none in blank.items() if name not in cases})
     other = replace(study, cases=cases, _sources=(Source(), source_of(study, "census")))
     doubts = [*lasting_doubts(study, ["cases"]), *map(str, draw_doubts(other))]
     return replace(other, doubts=tuple(dict.fromkeys(doubts)))

@@ -25,7 +25,7 @@ from abakaliki.study.columns import (
     settle_date_order,
 )
 from .dates import day_number
-from .description import has_times
+from .description import Observed, has_times
 from .documents import Entry, texts_in
 from abakaliki.study.misreadings import (
     doubt_count_of_cases,
@@ -37,7 +37,15 @@ from abakaliki.study.misreadings import (
     refuse_notes,
     refuse_second_header,
 )
-from .problems import MAX_CASES, Problems, did_you_mean, quoted, rows_in_words
+from abakaliki.study.problems import (
+    MAX_CASES,
+    Problems,
+    as_key,
+    did_you_mean,
+    quoted,
+    rows_in_words,
+)
+from .recording import NOTHING_RECORDED, read_sources
 from abakaliki.study.selection import (
     COUNT,
     Selection,
@@ -47,7 +55,7 @@ from abakaliki.study.selection import (
     set_count_aside,
     suggest_cases_where,
 )
-from .spellings import YES_OR_NO, map_distinct, value_key
+from .spellings import YES_OR_NO, column_key, map_distinct, value_key
 from .tables import Table
 
 # %% ../../nbs/study/08_people.ipynb #4dace1ff
@@ -58,9 +66,12 @@ OWN_COLUMNS = {
 }
 
 
-def wanted_columns(role: str, attributes: Sequence[str]) -> list[str]:
-    "The columns that mean something in the table of `role`."
-    return [*OWN_COLUMNS[role], *attributes, *(f"{name}_before" for name in attributes)]
+def wanted_columns(role: str, attributes: Sequence[str], of_cases: Sequence[str] = ()) -> list[str]:
+    "The columns that mean something in the table of `role`. Only the line list has `of_cases`."
+    shared = [*attributes, *(f"{name}_before" for name in attributes)]
+    return list(
+        dict.fromkeys([*OWN_COLUMNS[role], *shared, *(of_cases if role == "cases" else ())])
+    )
 
 
 @dataclass(frozen=True)
@@ -72,19 +83,20 @@ class People:
     case_text: Columns
     census_text: Columns
     day_zero: date | None
+    of_cases: Sequence[str] = ()
 
     @property
     def comparable(self) -> bool:
         "Whether the census, and the columns that cases are looked up by, were read in full."
-        needed_and_spoilt = self.case_text.spoilt - {"case", "imported", *ONSETS}
+        needed_and_spoilt = self.case_text.spoilt - {"case", "imported", *ONSETS, *self.of_cases}
         return not self.census_text.spoilt and not needed_and_spoilt
 
 # %% ../../nbs/study/08_people.ipynb #50e7d247
 def _read_calendar(
-    cases: Columns, census: Columns, day_zero: date | None, dialect: Dialect
+    cases: Columns, census: Columns, names: Sequence[str], day_zero: date | None, dialect: Dialect
 ) -> tuple[list[pd.Series], date | None, pd.DataFrame]:
-    "The onsets and the moves as day numbers, the date of day 0, and which onsets are plain dates."
-    places = [*((cases, name) for name in (*ONSETS, "moved_on")), (census, "moved_on")]
+    "The cases' `names` and the census's moves as days, day 0, and which onsets are plain dates."
+    places = [*((cases, name) for name in names), (census, "moved_on")]
     order = settle_date_order(places, dialect)
     read = [read_days(columns, name, order, dialect) for columns, name in places]
     onset_dates = list(read[0][1].values() or read[1][1].values())
@@ -96,9 +108,8 @@ def _read_calendar(
             message = "{} is a date, but the onsets are not. Set day_zero in the study file."
             columns.refuse(name, is_date, message, once=True)
         elif dates or day_zero is None:
-            remedy = (
-                f"Write its date or, if it means that none is known, list it under none.{name}."
-            )
+            setting = f"none.{as_key(name)}"
+            remedy = f"Write its date or, if it means that none is known, list it under {setting}."
             columns.refuse(
                 name, numbers.notna(), f"{{}} is a number among dates. {remedy}", once=True
             )
@@ -118,6 +129,8 @@ def _read_calendar(
 
 # %% ../../nbs/study/08_people.ipynb #3fcc62a9
 def _centre_dates(cases: pd.DataFrame, plain: pd.DataFrame, *, whole_day: bool) -> None:
+    if not (cases[list(ONSETS)] % 1 > 0).any(axis=None):  # the times are in other columns
+        plain = cases[list(ONSETS)].notna()
     first, last = (cases[end] + 0.5 * plain[end] for end in ("onset_from", "onset_to"))
     same_date = cases["onset_from"] // 1 == cases["onset_to"] // 1
     # A date and a time on that date are in order, whichever side of noon the time is.
@@ -192,6 +205,21 @@ def _check_ids(text: Columns) -> None:
         )
         text.refuse("case", repeated, message, once=True)
 
+# %% ../../nbs/study/08_people.ipynb #75199903
+def _copied_columns(text: Columns, observed: Observed) -> dict[str, str]:
+    "Our name for each recorded column whose header has been taken for the onset or the like."
+    taken = {column_key(text.headers[n]): n for n in (*ONSETS, "moved_on") if n in text}
+    absent = [name for name in observed.day_columns if name not in text]
+    return {name: taken[column_key(name)] for name in absent if column_key(name) in taken}
+
+
+def _check_own_columns(text: Columns, names: Sequence[str], observed: Observed) -> None:
+    for name in names:
+        text.require(name)
+        refuse_spreadsheet_errors(
+            text, name, of_text=name not in observed.day_columns, needed=False
+        )
+
 # %% ../../nbs/study/08_people.ipynb #2cb55ec4
 def _require_columns(columns: Columns, required: Sequence[str]) -> None:
     missing = [name for name in required if name not in columns]
@@ -223,7 +251,7 @@ def _check_table(columns: Columns, role: str, attributes: Sequence[str]) -> None
 # %% ../../nbs/study/08_people.ipynb #60392543
 def _line_list(
     table: Table,
-    attributes: Sequence[str],
+    wanted: Sequence[str],
     selection: Selection,
     dialect: Dialect,
     problems: Problems,
@@ -236,7 +264,7 @@ def _line_list(
             hint = did_you_mean(selection.count, table.text.columns)
             problems.add(table.name, f"count names no column: {quoted(selection.count)}. {hint}")
             problems.settle()
-    text = name_columns(table, wanted_columns("cases", attributes), dialect, problems)
+    text = name_columns(table, wanted, dialect, problems)
     if any(
         f"{table.name}, row {row}" in problems.causes
         for row in text.text.index[text["onset"] == "0"]
@@ -279,23 +307,38 @@ def read_people(
     document: Entry,
     day_zero: date | None,
     dialect: Dialect,
+    observed: Observed = NOTHING_RECORDED,
+    traits: Sequence[str] = (),
 ) -> People:
-    "Clean the line list and the census, which `tables` holds in that order."
-    problems = document.problems
+    "Clean the line list and the census, in that order. Only the line list has the `traits`."
+    problems, of_cases = document.problems, [*traits, *observed.columns]
+    used = wanted_columns("cases", attributes, of_cases)
     vaccine = next((n for n in texts_in(document["vaccine"]["column"]) if n in attributes), "")
-    listed = _line_list(tables[0], attributes, read_selection(document), dialect, problems)
+    listed = _line_list(tables[0], used, read_selection(document), dialect, problems)
     counted = name_columns(tables[1], wanted_columns("census", attributes), dialect, problems)
     refuse_second_header(counted, ["people"])
     doubt_missing_head_count(counted, listed, attributes)
     for text, role in zip((listed, counted), OWN_COLUMNS, strict=True):
         wanted = wanted_columns(role, attributes)
         doubt_near_misses(
-            text, [n for n in wanted if n not in ("case", "onset", *attributes)], wanted
+            text,
+            [n for n in wanted if n not in ("case", "onset", *attributes)],
+            [*wanted, *of_cases],
         )
         refuse_spreadsheet_errors(text, vaccine, of_text=False, needed=True)
         _check_table(text, role, attributes)
-    days, day_zero, plain = _read_calendar(listed, counted, day_zero, dialect)
-    cases = pd.DataFrame(dict(zip((*ONSETS, "moved_on"), days, strict=False)))
+    copied = _copied_columns(listed, observed)
+    own = [name for name in of_cases if name not in (*copied, "onset")]
+    _check_own_columns(listed, own, observed)
+    dated = [*ONSETS, "moved_on", *(name for name in observed.day_columns if name in own)]
+    days, day_zero, plain = _read_calendar(listed, counted, dated, day_zero, dialect)
+    cases = pd.DataFrame(dict(zip(dated, days, strict=False)))
+    for name, original in copied.items():
+        cases[name] = cases[original]
+    for name in filter(listed.__contains__, traits):
+        cases[name] = _one_spelling([listed[name]])[0]
+    if observed.infector:
+        cases[observed.infector] = read_sources(listed, observed.infector)
     cases["case"] = listed["case"]
     cases["imported"] = read_yes_or_no(listed, "imported", empty="no") == "yes"
     census = pd.DataFrame({"moved_on": days[-1]})
@@ -312,10 +355,10 @@ def read_people(
     if "case" in listed:
         doubt_count_of_cases(listed)
         _check_ids(listed)
-    if has_times(cases, day_zero):
+    if has_times(cases, day_zero, observed):
         _centre_dates(cases, plain, whole_day=document["whole_day_onsets"].value is True)
     _check_onsets(listed, cases)
     cases.loc[cases["onset"].notna(), ["onset_from", "onset_to"]] = float("nan")
-    cases = _with_labels(cases, listed, wanted_columns("cases", attributes))
+    cases = _with_labels(cases, listed, used)
     census = _with_labels(census, counted, wanted_columns("census", attributes))
-    return People(cases, census, listed, counted, day_zero)
+    return People(cases, census, listed, counted, day_zero, of_cases)

@@ -6,15 +6,32 @@
 __all__ = ['FORMAT', 'STAGES', 'MULTIPLIERS', 'check_format', 'read_day_zero', 'read_attributes', 'read_model']
 
 # %% ../../nbs/study/10_settings.ipynb #012c88e2
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime, time
+from functools import partial
+from typing import Final
 
 import pandas as pd
 
-from .description import Imports, Isolation, Layer, Stage, Study, Vaccine, Value
+from abakaliki.study.description import (
+    EVENTS,
+    Imports,
+    Isolation,
+    Layer,
+    Observed,
+    Period,
+    Stage,
+    Study,
+    Vaccine,
+    Value,
+    has_times,
+    setting_of,
+)
 from .documents import Entry, entries, text_in, texts_in
 from abakaliki.study.parameters import (
-    EFFICACY,
+    CHANCE,
     EXPONENT,
     MULTIPLIER,
     POSITIVE,
@@ -23,10 +40,13 @@ from abakaliki.study.parameters import (
     Numbers,
     as_date,
     is_improper,
+    limits_of,
     read_parameters,
 )
 from .people import OWN_COLUMNS
+from .periods import PERIOD_KEYS, check_it_holds, read_layer_names, read_period
 from .problems import MAX_LAYERS, did_you_mean, quoted
+from .recording import NOTHING_RECORDED
 from .spellings import YES_OR_NO, column_key, tidy, value_key
 
 # %% ../../nbs/study/10_settings.ipynb #929a3173
@@ -39,7 +59,7 @@ _PLAIN_KEYS = (
 )
 _TABLES = (
     *("stages", "layers", "isolation", "vaccine", "imports", *MULTIPLIERS, "parameters"),
-    *("columns", "none", "sheets", "cases_where"),
+    *("observed", "periods", "superspreading", "columns", "none", "sheets", "cases_where"),
 )
 
 
@@ -74,15 +94,15 @@ def _section(entry: Entry, keys: Sequence[str]) -> bool:
     return isinstance(entry.value, dict)
 
 # %% ../../nbs/study/10_settings.ipynb #810ad9ed
-def read_attributes(document: Entry) -> list[str]:
-    "The columns that the study file mentions, which the tables must therefore have."
+def read_attributes(document: Entry, multipliers: Sequence[str] = MULTIPLIERS) -> list[str]:
+    "The columns that the layers, the vaccine and these `multipliers` mention."
     mentions: list[tuple[str, Entry]] = []
     for layer in entries(document["layers"]).values():
         mentions += [(name, layer["within"]) for name in texts_in(layer["within"])]
         mentions += entries(layer["among"]).items()
     vaccine = document["vaccine"]["column"]
     mentions += [(name, vaccine) for name in texts_in(vaccine)]
-    for kind in MULTIPLIERS:
+    for kind in multipliers:
         mentions += entries(document[kind]).items()
     reserved = {column_key(name) for names in OWN_COLUMNS.values() for name in names}
     attributes: dict[str, str] = {}
@@ -95,41 +115,75 @@ def read_attributes(document: Entry) -> list[str]:
     return list(attributes.values())
 
 
+def _as_spelled(value: str, texts: Sequence[str]) -> str | None:
+    "The one of `texts` that means `value`."
+    known, key = {value_key(text): text for text in texts}, value_key(value)
+    if known.keys() - {""} <= YES_OR_NO.keys() and key not in known:
+        known = {YES_OR_NO.get(k, k): text for k, text in known.items()}
+        key = YES_OR_NO.get(key, key)
+    return known.get(key)
+
+
 def _as_in_census(entry: Entry, value: str, column: str, census: pd.DataFrame) -> str:
     "`value`, spelled as the census spells it."
     if column not in census or (census[column] == "").all():
         return value  # the missing column is the problem, and is reported as such
     columns = [census[name] for name in (column, f"{column}_before") if name in census]
-    known: dict[str, str] = {value_key(text): text for text in pd.concat(columns).unique().tolist()}
-    key = value_key(value)
-    if known.keys() - {""} <= YES_OR_NO.keys() and key not in known:
-        known = {YES_OR_NO.get(k, k): text for k, text in known.items()}
-        key = YES_OR_NO.get(key, key)
-    if key not in known:
-        hint = did_you_mean(value, known.values())
+    known = pd.concat(columns).unique().tolist()
+    if (found := _as_spelled(value, known)) is None:
+        hint = did_you_mean(value, known)
         entry.refuse(f"nobody in the census has {quoted(value)} under {quoted(column)}. {hint}")
-    return known.get(key, value)
+    return value if found is None else found
+
+
+def _as_in_line_list(
+    entry: Entry, value: str, column: str, cases: pd.DataFrame, *, ongoing: bool
+) -> str:
+    "The same for a column that only the line list has. In progress, a level may be yet to come."
+    known = [text for text in cases[column].unique().tolist() if text]
+    if not value:
+        entry.refuse("an empty cell has the multiplier 1. Give those cases a value of their own.")
+    elif not (found := _as_spelled(value, known)):
+        (entry.problems.doubt if ongoing else entry.problems.add)(
+            f"{entry.file}, {entry.key}",
+            f"no case has {quoted(value)} under {quoted(column)}. {did_you_mean(value, known)}",
+        )
+    else:
+        return found
+    return value
 
 # %% ../../nbs/study/10_settings.ipynb #6d78a01b
+_FAMILIES: Final = ("gamma", "lognormal", "weibull")
+
+
 def _read_stage(entry: Entry, numbers: Numbers, *more_keys: str) -> Stage | None:
-    if not _section(entry, ("mean", "sd", "shape", "label", *more_keys)):
+    if not _section(entry, ("mean", "sd", "shape", "family", "label", *more_keys)):
         return None
-    if entry["sd"].given == entry["shape"].given:
+    chosen = text_in(entry["family"], _FAMILIES) or "gamma"
+    family = next(family for family in _FAMILIES if family == chosen)
+    if family != "gamma" and (entry["shape"].given or not entry["sd"].given):
+        entry.refuse(f"a {family} stage takes a mean and an sd, both in days, and no shape.")
+    elif entry["sd"].given == entry["shape"].given:
         entry.refuse("give either sd or shape beside the mean, as in { mean = 5, sd = 2 }.")
     sd, shape = (
-        numbers.number(entry[key], POSITIVE) if entry[key].given else None
-        for key in ("sd", "shape")
+        numbers.value(entry[key], POSITIVE) if entry[key].given else None for key in ("sd", "shape")
     )
-    return Stage(numbers.value(entry["mean"], POSITIVE), sd, shape, text_in(entry["label"]) or "")
+    mean, label = numbers.value(entry["mean"], POSITIVE), text_in(entry["label"]) or ""
+    return Stage(mean, sd, shape, label, family)
 
 
-def _read_isolation(entry: Entry, numbers: Numbers) -> Isolation | None:
-    if not _section(entry, ("from", "delay")):
+def _read_isolation(
+    entry: Entry, numbers: Numbers, layers: Collection[str], *, recorded: bool
+) -> Isolation | None:
+    if not _section(entry, ("from", "delay", "layers")):
         return None
+    within = read_layer_names(entry["layers"], layers)
+    if recorded and not entry["from"].given and not entry["delay"].given:
+        return Isolation(math.inf, None, within) if within else None
     if not entry["delay"].given:
         entry["delay"].expect("a duration such as { mean = 2, sd = 2 }")
     start, delay = numbers.value(entry["from"], START), _read_stage(entry["delay"], numbers)
-    return Isolation(start, delay) if delay else None
+    return Isolation(start, delay, within) if delay else None
 
 
 def _read_vaccine(entry: Entry, numbers: Numbers) -> Vaccine | None:
@@ -137,13 +191,27 @@ def _read_vaccine(entry: Entry, numbers: Numbers) -> Vaccine | None:
         return None
     if not entry["column"].given:
         entry["column"].expect("the name of the column that says who is vaccinated")
-    return Vaccine(tidy(text_in(entry["column"]) or ""), numbers.value(entry["efficacy"], EFFICACY))
+    return Vaccine(tidy(text_in(entry["column"]) or ""), numbers.value(entry["efficacy"], CHANCE))
 
 
 def _read_imports(entry: Entry, numbers: Numbers) -> Imports | None:
-    if not _section(entry, ("rate", "from")):
+    if not _section(entry, ("rate", "from", "until")):
         return None
-    return Imports(numbers.value(entry["rate"], RATE), numbers.value(entry["from"], START))
+    rate, start = numbers.value(entry["rate"], RATE), numbers.value(entry["from"], START)
+    return Imports(rate, start, numbers.value(entry["until"], START, math.inf))
+
+
+def _read_dispersion(entry: Entry, numbers: Numbers) -> Value | None:
+    given = _section(entry, ("dispersion",))
+    return numbers.value(entry["dispersion"], POSITIVE) if given else None
+
+
+def _read_observed(entry: Entry, numbers: Numbers, columns: Observed) -> Observed | None:
+    _section(entry, (*EVENTS, "infector", "infector_trust"))
+    trust = numbers.value(entry["infector_trust"], CHANCE, 1.0)
+    if entry["infector_trust"].given and not entry["infector"].given:
+        entry["infector_trust"].refuse("needs observed.infector. Give that, or delete this.")
+    return replace(columns, infector_trust=trust) if columns.columns else None
 
 # %% ../../nbs/study/10_settings.ipynb #344a65a1
 def _read_layer(entry: Entry, numbers: Numbers, census: pd.DataFrame) -> Layer:
@@ -167,12 +235,12 @@ def _read_layer(entry: Entry, numbers: Numbers, census: pd.DataFrame) -> Layer:
 
 
 def _read_multipliers(
-    entry: Entry, numbers: Numbers, census: pd.DataFrame
+    tables: Mapping[str, Entry], numbers: Numbers, spelled: Callable[[Entry, str, str], str]
 ) -> dict[str, dict[str, Value]]:
     found: dict[str, dict[str, Value]] = {}
-    for column, table in entries(entry).items():
+    for column, table in tables.items():
         for value, multiplier in entries(table).items():
-            level = _as_in_census(multiplier, value, column, census)
+            level = spelled(multiplier, value, column)
             if level in found.setdefault(column, {}):
                 multiplier.refuse(f"{quoted(level)} already has a multiplier.")
             found[column][level] = numbers.value(multiplier, MULTIPLIER)
@@ -181,22 +249,37 @@ def _read_multipliers(
     return found
 
 # %% ../../nbs/study/10_settings.ipynb #51b5d4b5
+def _check_times(study: Study, document: Entry) -> None:
+    if imports := study.imports:
+        if limits_of(study, imports.until)[0] == math.inf and not document["observed_until"].given:
+            document["imports"].refuse(
+                "needs observed_until, as imports would otherwise never end. If they did end, "
+                "give imports.until."
+            )
+        span = Period("imports", 1.0, start=imports.start, until=imports.until)
+        check_it_holds(study, span, document["imports"])
+    for period in study.periods:
+        check_it_holds(study, period, document["periods"][period.name])
+    if study.observed and study.observed.end and not study.illness:
+        document["observed"]["end"].refuse(
+            "with no illness stage, infectiousness ends at the onset. Add that stage, or delete "
+            "this and give these days as the onsets."
+        )
+
+
 def _check_whole(study: Study, document: Entry) -> None:
     "The rules that tie one table of the study file to another."
-
-    def setting(value: Value) -> object:
-        return study.parameters.get(value) if isinstance(value, str) else value
 
     def flat(value: Value) -> bool:
         return isinstance(value, str) and is_improper(study.parameters.get(value))
 
-    if not study.illness and (not study.prodrome or setting(study.prodrome_infectivity) == 0):
+    if not study.illness and (
+        not study.prodrome or setting_of(study, study.prodrome_infectivity) == 0
+    ):
         document["stages"].refuse("no stage is infectious. Add illness = { mean = 5, sd = 2 }.")
     if not 1 <= len(study.layers) <= MAX_LAYERS:
         message = f"give 1 to {MAX_LAYERS} layers, such as [layers.everyone] with a rate."
         document["layers"].refuse(message)
-    if study.imports and not document["observed_until"].given:
-        document["imports"].refuse("needs observed_until, as imports would otherwise never end.")
     rates = {layer.rate for layer in study.layers}
     if (len(rates) == 1 or not study.illness) and all(
         map(flat, [*rates, study.prodrome_infectivity])
@@ -214,32 +297,51 @@ def _check_whole(study: Study, document: Entry) -> None:
             )
 
 # %% ../../nbs/study/10_settings.ipynb #3c5cac9d
-def read_model(document: Entry, tables: Mapping[str, pd.DataFrame], day_zero: date | None) -> Study:
+def read_model(
+    document: Entry,
+    tables: Mapping[str, pd.DataFrame],
+    day_zero: date | None,
+    recorded: Observed = NOTHING_RECORDED,
+) -> Study:
     "The study that `document` describes. It is only to be used if no problem was reported."
-    numbers, census = Numbers(document["parameters"], day_zero), tables["census"]
+    numbers = Numbers(document["parameters"], day_zero)
+    cases, census = tables["cases"], tables["census"]
     stages, until, whole = (document[k] for k in ("stages", "observed_until", "whole_day_onsets"))
     _section(stages, STAGES)
     if whole.given and not isinstance(whole.value, bool):
         whole.expect("true or false")
-    layers = entries(document["layers"]).values()
+    layers, periods = entries(document["layers"]), entries(document["periods"]).values()
+    shared = entries(document["infectivity"])
+    own = {name: shared.pop(name) for name in list(shared) if name in cases and name not in census}
+    in_census = partial(_as_in_census, census=census)
+    in_cases = partial(_as_in_line_list, cases=cases, ongoing=until.given)
+    isolations, by_clock = (
+        document["observed"]["isolation"].given,
+        has_times(cases, day_zero, recorded),
+    )
     study = Study(
         title=tidy(text_in(document["title"]) or ""),
-        cases=tables["cases"].reset_index(drop=True),
+        cases=cases.reset_index(drop=True),
         census=census.reset_index(drop=True),
         latent=_read_stage(stages["latent"], numbers),
         prodrome=_read_stage(stages["prodrome"], numbers, "infectivity"),
         illness=_read_stage(stages["illness"], numbers),
         prodrome_infectivity=numbers.value(stages["prodrome"]["infectivity"], RATE, 1.0),
-        layers=tuple(_read_layer(entry, numbers, census) for entry in layers),
-        isolation=_read_isolation(document["isolation"], numbers),
+        layers=tuple(_read_layer(entry, numbers, census) for entry in layers.values()),
+        isolation=_read_isolation(document["isolation"], numbers, layers, recorded=isolations),
         vaccine=_read_vaccine(document["vaccine"], numbers),
         imports=_read_imports(document["imports"], numbers),
-        susceptibility=_read_multipliers(document["susceptibility"], numbers, census),
-        infectivity=_read_multipliers(document["infectivity"], numbers, census),
-        observed_until=numbers.last_instant(until, tables["cases"]) if until.given else None,
+        susceptibility=_read_multipliers(entries(document["susceptibility"]), numbers, in_census),
+        infectivity=_read_multipliers(shared, numbers, in_census),
+        case_infectivity=_read_multipliers(own, numbers, in_cases),
+        dispersion=_read_dispersion(document["superspreading"], numbers),
+        periods=tuple(read_period(e, numbers, layers) for e in periods if _section(e, PERIOD_KEYS)),
+        observed=_read_observed(document["observed"], numbers, recorded),
+        observed_until=numbers.last_instant(until, by_clock=by_clock) if until.given else None,
         whole_day_onsets=whole.value is True,
         day_zero=day_zero,
         parameters=read_parameters(numbers, ongoing=until.given),  # last, once every use is known
     )
     _check_whole(study, document)
+    _check_times(study, document)
     return study
