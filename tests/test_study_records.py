@@ -217,3 +217,11 @@ def test_mers_has_one_link_that_its_window_rules_out(outside_data):
         ab.build_study(cases, None, settings)
     settings["observed"]["infector_trust"] = 0.9
     assert sum(map(len, traced_sources(ab.build_study(cases, None, settings)))) == len(links)
+
+
+def test_a_code_for_none_is_offered_as_the_cause(tmp_path):
+    cases = table(onset=ONSETS, a=[0, 0, 25], b=[-99, 17, 23])
+    with refused("row 2", "list it under none.a", "row 3"):
+        load(tmp_path, cases, "observed.end=a")
+    study = load(tmp_path, cases.replace(",0,", ",18,"), 'observed.isolation=["b", "a"]')
+    assert_one_doubt(study, "row 2, column 'b'", "none.b")

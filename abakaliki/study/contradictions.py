@@ -15,7 +15,15 @@ from numpy.typing import NDArray
 
 from .dates import show_day
 from .description import EVENTS, Observed, Study, setting_of, source_of
-from .problems import ROWS_SHOWN, Problems, listed, place_in, quoted, rows_in_words
+from abakaliki.study.problems import (
+    ROWS_SHOWN,
+    Problems,
+    as_key,
+    listed,
+    place_in,
+    quoted,
+    rows_in_words,
+)
 from .records import Window, recorded_days, recorded_window, traced_sources
 
 # %% ../../nbs/study/26_contradictions.ipynb #599a73af
@@ -92,6 +100,10 @@ def _out_of_order(study: Study, observed: Observed, first: int, second: int) -> 
         wrong = _wholly_after(one, other) | _wholly_after(other, one)
         rule = f"must, with no {' or '.join(stages)} stage, coincide with"
 
+    column = "".join(
+        getattr(observed, late)[-1:] if late == "end" else getattr(observed, early)[:1]
+    )
+
     def message(k: int) -> str:
         told = [_told(study, observed, event, k) for event in (early, late)]
         remedy = "Correct either, or empty the record."
@@ -99,10 +111,11 @@ def _out_of_order(study: Study, observed: Observed, first: int, second: int) -> 
             remedy += f" If both are right, add stages.{stages[0]}."
         elif one[0][k] == other[1][k] and one[1][k] == other[0][k]:
             remedy += " If they are known only to the day, set whole_day_onsets = true."
+        elif wrong.sum() > 1:
+            remedy += f" If it is a code for none, list it under none.{as_key(column)}."
         return f"{told[0]} {rule} {told[1]}. {remedy}"
 
-    column = getattr(observed, late)[-1:] if late == "end" else getattr(observed, early)[:1]
-    return wrong, "".join(column), message
+    return wrong, column, message
 
 # %% ../../nbs/study/26_contradictions.ipynb #331bafa8
 _DISTRUST = "If tracing can be wrong, give observed.infector_trust a value below 1, or a prior."

@@ -240,9 +240,10 @@ def doubt_records(study: Study) -> Iterator[Doubt]:
     limit = reach(study, stones=1)
     for event in EVENTS:
         earliest, latest = recorded_window(study, event)
-        far = earliest - last > limit if event == "end" else first - latest > limit
-        columns = getattr(study.observed, event)
-        if far.any() and (column := columns[0 if event == "end" else -1]) not in source.settled:
+        side = 0 if event in ("end", "isolation") else -1  # an isolation is spread over its range
+        days = (earliest, latest)[side]
+        far = np.isfinite(days) & ((days - last if event == "end" else first - days) > limit)
+        if far.any() and (column := getattr(study.observed, event)[side]) not in source.settled:
             yield Doubt(
                 place_in(source, np.flatnonzero(far).tolist(), column),
                 f"observed.{event} of {listed(study.cases['case'][far], 4)} is far from the onset,",
