@@ -14,10 +14,10 @@ class InputError(ValueError):
 
     >>> from abakaliki import InputError, load_study
     >>> try:
-    ...     load_study("abakaliki", changes={"stages.illness.sd": -1})
+    ...     load_study("abakaliki", changes={"whole_day_onsets": 1})
     ... except InputError as error:
     ...     print(error)
-    study.toml as changed, stages.illness.sd: must be a number above 0, not -1.
+    study.toml as changed, whole_day_onsets: must be true or false, not 1.
     """
 
 # %% ../../nbs/plumbing/00_errors.ipynb #ad5b23fb

@@ -239,10 +239,10 @@ def doubt_records(study: Study) -> Iterator[Doubt]:
     source, (first, last) = source_of(study, "cases"), event_windows(study)["onset"]
     limit = reach(study, stones=1)
     for event in EVENTS:
-        earliest, latest = recorded_window(study, event)
+        ends = recorded_window(study, event)
         side = 0 if event in ("end", "isolation") else -1  # an isolation is spread over its range
-        days = (earliest, latest)[side]
-        far = np.isfinite(days) & ((days - last if event == "end" else first - days) > limit)
+        days = np.where(np.isfinite(ends[side]), ends[side], np.nan)
+        far = (days - last if event == "end" else first - days) > limit
         if far.any() and (column := getattr(study.observed, event)[side]) not in source.settled:
             yield Doubt(
                 place_in(source, np.flatnonzero(far).tolist(), column),

@@ -16,7 +16,8 @@ import pandas as pd
 
 from ..plumbing.folders import finish_replacing
 from .agreement import check_census_holds_cases, check_seen_in_time
-from .columns import Columns, Dialect, read_dialect
+from .columns import Columns, Dialect, has_column, read_dialect
+from .contradictions import check_records
 from .description import InputError, Source, Study
 from abakaliki.study.documents import (
     Entry,
@@ -29,8 +30,9 @@ from abakaliki.study.documents import (
     texts_in,
 )
 from .doubts import draw_doubts
-from .people import OWN_COLUMNS, People, read_people, wanted_columns
+from .people import ONSETS, OWN_COLUMNS, People, read_people, wanted_columns
 from .problems import Problems, did_you_mean, listed, quoted
+from .recording import read_recorded_columns
 from .selection import population_table, read_selection
 from .settings import check_format, read_attributes, read_day_zero, read_model
 from .spellings import column_key
@@ -66,15 +68,16 @@ Sources = Mapping[str, Path | pd.DataFrame | Table | None]
 
 
 def _fetch(
-    sources: Sources, role: str, document: Entry, attributes: list[str], dialect: Dialect
+    sources: Sources, role: str, document: Entry, wanted: list[str], dialect: Dialect
 ) -> Table | None:
     source, problems = sources.get(role), document.problems
+    attributes = read_attributes(document, ["susceptibility"])  # which the census must have
     if role == "census" and document["population"].given:
         if source is not None or document["census"].given:
             document["population"].refuse("give either this or a census, not both.")
         return population_table(document, attributes)
     expected = [
-        *wanted_columns(role, attributes),
+        *wanted,
         *(h for hs in dialect.columns.values() for h in hs),
     ]
     expected += read_selection(document).columns if role == "cases" else []
@@ -132,24 +135,34 @@ def assemble(
     "Check `settings` and the two tables, and raise one `InputError` for all that is wrong."
     document = Entry(settings, file, problems)
     check_format(document)
-    dialect, attributes = read_dialect(document), read_attributes(document)
+    dialect, mentioned = read_dialect(document), read_attributes(document)
+    taken = [name for role in OWN_COLUMNS for name in wanted_columns(role, mentioned)]
+    recorded = read_recorded_columns(document["observed"], taken)
     day_zero = read_day_zero(document["day_zero"])
-    fetched = [_fetch(sources, role, document, attributes, dialect) for role in OWN_COLUMNS]
+    fetched = [
+        _fetch(sources, role, document, wanted_columns(role, mentioned, recorded.columns), dialect)
+        for role in OWN_COLUMNS
+    ]
     tables = [table for table in fetched if table]
     if len(tables) < len(fetched):
         read_model(document, dict.fromkeys(OWN_COLUMNS, pd.DataFrame()), day_zero or _ANY_DAY)
         problems.settle()
-    people = read_people(tables, attributes, document, day_zero, dialect)
-    used = [
-        name for role in OWN_COLUMNS for name in wanted_columns(role, [*attributes, *once_used])
-    ]
+    needed = read_attributes(document, ["susceptibility"])
+    attributes = [n for n in mentioned if n in needed or has_column(tables[1], n, dialect)]
+    traits = [name for name in mentioned if name not in attributes]
+    people = read_people(tables, attributes, document, day_zero, dialect, recorded, traits)
+    used = [*taken, *recorded.columns, *wanted_columns("cases", list(once_used))]
     _check_headers(document, people, [*used, *read_selection(document).columns])
     onsets_read = "onset" not in people.case_text.spoilt
     day_zero = people.day_zero or (None if onsets_read else _ANY_DAY)
-    study = read_model(document, {"cases": people.cases, "census": people.census}, day_zero)
+    study = read_model(
+        document, {"cases": people.cases, "census": people.census}, day_zero, recorded
+    )
     study = replace(study, _sources=(_source(people.case_text), _source(people.census_text)))
     if onsets_read or people.day_zero:
         check_seen_in_time(study, people)
+    if not people.case_text.spoilt & {"case", *ONSETS, *recorded.day_columns}:
+        check_records(study, problems)
     if people.comparable and set(study.attributes) <= set(attributes):
         check_census_holds_cases(study, people)
     if problems.errors:
@@ -195,6 +208,7 @@ def load_study(
         sources[role] = here if from_here else beside
     before = Entry(written, file, Problems())  # a change may leave a column with no use
     once_used = [*read_attributes(before), *read_selection(before).columns]
+    once_used += read_recorded_columns(before["observed"], ()).columns
     study = assemble(settings, sources, file, problems, once_used=once_used)
     problems.settle()
     return study

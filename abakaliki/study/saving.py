@@ -7,6 +7,7 @@ __all__ = ['SAVED_MARK', 'settings_of', 'without_mark', 'save_study']
 
 # %% ../../nbs/study/13_saving.ipynb #161b8cd5
 import hashlib
+import math
 import re
 from pathlib import Path
 
@@ -21,9 +22,21 @@ from abakaliki.plumbing.folders import (
     replacing_folder,
     saving_in,
 )
-from .description import InputError, Layer, Prior, Stage, Study
+from abakaliki.study.description import (
+    EVENTS,
+    InputError,
+    Isolation,
+    Layer,
+    Observed,
+    Period,
+    Prior,
+    Stage,
+    Study,
+    Value,
+)
 from .documents import Settings, plain
 from .parameters import PRIOR_KEYS
+from .periods import weekday_names
 from .settings import FORMAT, STAGES
 from .spellings import MISSING, as_text, map_distinct, value_key
 
@@ -34,7 +47,8 @@ def _given(**entries: object) -> Settings:
 
 
 def _stage(stage: Stage) -> Settings:
-    return _given(mean=stage.mean, sd=stage.sd, shape=stage.shape, label=stage.label)
+    family = None if stage.family == "gamma" else stage.family
+    return _given(mean=stage.mean, sd=stage.sd, shape=stage.shape, family=family, label=stage.label)
 
 
 def _layer(layer: Layer) -> Settings:
@@ -44,6 +58,35 @@ def _layer(layer: Layer) -> Settings:
         among={column: list(values) for column, values in layer.among.items()},
         others="everyone" if layer.others_meet_everyone else None,
         size_exponent=None if layer.size_exponent == 1 else layer.size_exponent,
+    )
+
+
+def _isolation(isolation: Isolation) -> Settings:
+    rule = {"from": isolation.start, "delay": _stage(isolation.delay)} if isolation.delay else {}
+    return rule | _given(layers=list(isolation.layers))
+
+
+def _span(start: Value, until: Value) -> Settings:
+    ends = {"from": (start, -math.inf), "until": (until, math.inf)}
+    return {key: end for key, (end, default) in ends.items() if end != default}
+
+
+def _period(period: Period, study: Study) -> Settings:
+    return _given(
+        multiplier=period.multiplier,
+        layers=list(period.layers),
+        **_span(period.start, period.until),
+        days=list(period.days),
+        weekdays=weekday_names(period, study.day_zero),
+    )
+
+
+def _observed(observed: Observed) -> Settings:
+    columns = {event: list(getattr(observed, event)) for event in EVENTS}
+    return _given(
+        **{event: names[0] if len(names) == 1 else names for event, names in columns.items()},
+        infector=observed.infector,
+        infector_trust=None if observed.infector_trust == 1 else observed.infector_trust,
     )
 
 
@@ -77,12 +120,15 @@ def settings_of(study: Study) -> Settings:
         whole_day_onsets=study.whole_day_onsets or None,
         none={name: [] for name in _columns_where_na_is_a_value(study)},
         stages=stages,
-        isolation=isolation and {"from": isolation.start, "delay": _stage(isolation.delay)},
+        isolation=isolation and _isolation(isolation),
         vaccine=vaccine and {"column": vaccine.column, "efficacy": vaccine.efficacy},
-        imports=imports and {"rate": imports.rate, "from": imports.start},
+        imports=imports and {"rate": imports.rate} | _span(imports.start, imports.until),
         layers={layer.name: _layer(layer) for layer in study.layers},
         susceptibility=study.susceptibility,
-        infectivity=study.infectivity,
+        infectivity=study.infectivity | study.case_infectivity,
+        superspreading=_given(dispersion=study.dispersion),
+        periods={period.name: _period(period, study) for period in study.periods},
+        observed=study.observed and _observed(study.observed),
         parameters={name: _parameter(setting) for name, setting in study.parameters.items()},
     )
 
