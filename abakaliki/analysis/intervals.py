@@ -43,7 +43,8 @@ def _unfinished(study: Study, draws: Draws) -> Bools:
     start = draws.at_snapshots(np.broadcast_to(t_q, draws.unseen.shape)).astype(float)[:, None]
     unfinished = ends_of_infectiousness(draws.listed_histories(), start) > horizon_of(study)
     for row, infectors in zip(unfinished, snapshots(draws, "infector"), strict=True):
-        row |= np.isin(np.arange(draws.cases), infectors[draws.cases :])
+        of_unseen = infectors[draws.cases :]
+        row[of_unseen[(of_unseen >= 0) & (of_unseen < draws.cases)]] = True
     return np.asarray(unfinished)
 
 

@@ -37,8 +37,9 @@ def some_snapshots(slots: Slots, draws: Draws) -> list[Snapshot]:
     kept = {name: draws.at_snapshots(each).astype(float) for name, each in draws.parameters.items()}
     values = np.broadcast_to(values_of(slots, kept), (len(alternatives), len(slots.entries)))
     count = min(np.clip(300_000 * len(alternatives) // bounds[-1], 50, 1000), len(alternatives))
+    histories = np.asarray(draws.histories)  # a record array is much slower to index
     return [
-        Snapshot(values[k].copy(), int(alternatives[k]), draws.histories[bounds[k] : bounds[k + 1]])
+        Snapshot(values[k].copy(), int(alternatives[k]), histories[bounds[k] : bounds[k + 1]])
         for k in np.linspace(0, len(alternatives) - 1, count).astype(int)
     ]
 
