@@ -14,9 +14,9 @@ import numpy as np
 
 from ..model.assembly import Model
 from ..model.compiling import Floats, Records
-from ..model.histories import HISTORY, NOBODY, OUTSIDE
+from ..model.histories import DURATIONS, NOBODY, OUTSIDE, histories_from
 from ..model.routes import Rates
-from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME
+from ..model.stages import BRIEFEST, DELAY, ILLNESS, LATENT, PRODROME
 
 # %% ../../nbs/sampler/17_chain_of_infection.ipynb #19765a86
 _OPENS, _SENDS = 0, 1
@@ -114,10 +114,10 @@ def run_attempt(attempt: Attempt, index: int, susceptible: list[bool]) -> None:
 
 def write_histories(attempt: Attempt) -> Records:
     "A successful attempt, with each illness and delay long enough to cover those it infected."
-    histories = np.zeros(len(attempt.listed), HISTORY).view(np.recarray)
-    found = [attempt.found[j] for j in range(len(histories))]
-    histories[["exposure", "infectious", "onset", "infector"]] = found
-    histories.cell = attempt.model.listed.cell
+    found = np.transpose([attempt.found[j] for j in range(len(attempt.listed))])
+    columns = dict(zip(("exposure", "infectious", "onset", "infector"), found, strict=True))
+    histories = histories_from(**columns, cell=attempt.model.listed.cell)
+
     needed, infected = np.full(len(histories), -math.inf), histories[histories.infector >= 0]
     np.maximum.at(needed, infected.infector, infected.exposure + 0.1)
     control = attempt.values[attempt.model.roles.isolation_start]
@@ -125,4 +125,6 @@ def write_histories(attempt: Attempt) -> Records:
         histories.illness = np.maximum(attempt.durations[:, ILLNESS], needed - histories.onset)
     needed_delay = needed - np.maximum(histories.onset, control)
     histories.delay = np.maximum(attempt.durations[:, DELAY], needed_delay)
+    for name, stage in zip(DURATIONS, attempt.model.roles.stages, strict=True):
+        histories[name] = np.maximum(histories[name], BRIEFEST) if stage.present else 0.0
     return histories

@@ -19,11 +19,13 @@ from ..model.compiling import Floats, Ints, announcing_compilation
 from ..model.stages import Slots, assign_slots
 from .draws import Draws
 from .layout import lay_out
+from .moves import MOVES, plan_sweep
 from abakaliki.sampler.sweep import (
     CHAIN_FULL,
     DONE,
+    compile_plan,
     new_chain,
-    new_log,
+    new_trace,
     run_sweeps,
     with_more_room,
 )
@@ -46,7 +48,7 @@ def _draws_per_effective_draw(positions: Floats) -> float:
 
 
 def _snapshot_draws(model: Model, chains: int, draws: int) -> Ints:
-    rows = len(model.listed) if model.horizon == math.inf else 2 * len(model.listed) + 50
+    rows = len(model.listed) + model.has_unseen * (len(model.listed) + 50)
     each = min(max(min(MOST_SNAPSHOTS, SNAPSHOT_ROWS // rows) // chains, 1), draws)
     return (np.arange(1, each + 1, dtype=np.int64) * draws) // each - 1
 
@@ -74,7 +76,7 @@ def _directions(positions: Floats) -> Floats:
 
 # %% ../../nbs/sampler/21_chains.ipynb #1cf258be
 class Runner:
-    "One chain, its log and its own random numbers."
+    "One chain, its trace and its own random numbers."
 
     def __init__(
         self,
@@ -87,17 +89,21 @@ class Runner:
     ) -> None:
         self.model, self.rng, self.warmup, cases = model, rng, warmup, len(model.listed)
         self.chain = new_chain(slots, model, rng)
-        rows = len(snapshots) * cases + len(self.chain.guess.histories)
+        self.plan = compile_plan(plan_sweep(model, self.chain.tuning.unknowns), model, self.chain)
+        rows = len(snapshots) * cases + len(self.chain.state.histories)
         self.thinning, self.warmup_sweeps = _thinning_limits(cases, draws), 0
         at_first = np.clip(1000 // max(warmup, 1), *self.thinning)
-        self.log = new_log(slots, self.chain, warmup + draws, at_first, rows)
-        self.log.draws.snapshot[warmup + snapshots] = True
+        self.trace = new_trace(slots, self.chain, warmup + draws, at_first, rows)
+        self.trace.draws.snapshot[warmup + snapshots] = True
 
     def advance(self, until_draw: int, tune: bool) -> None:
-        while (
-            why := run_sweeps(self.model, self.chain, self.log, until_draw, tune, self.rng)
-        ) != DONE:
-            if len(self.log.histories) > MOST_ROWS_A_CHAIN / 2:
+        while True:
+            why = run_sweeps(
+                self.model, self.chain, self.plan, self.trace, until_draw, tune, self.rng
+            )
+            if why == DONE:
+                return
+            if len(self.trace.histories) > MOST_ROWS_A_CHAIN / 2:
                 raise InputError(
                     "These priors allow so many unseen infections that they cannot be stored. "
                     "Narrow the priors on the rates and on the stages' means."
@@ -105,13 +111,13 @@ class Runner:
             if why == CHAIN_FULL:
                 self.chain = with_more_room(self.model, self.chain)
             else:
-                longer = np.concatenate([self.log.histories] * 2).view(np.recarray)
-                self.log = self.log._replace(histories=longer)
+                longer = np.concatenate([self.trace.histories] * 2).view(np.recarray)
+                self.trace = self.trace._replace(histories=longer)
 
 # %% ../../nbs/sampler/21_chains.ipynb #827b12af
 def _learn(runner: Runner, positions: Floats, fewest: int) -> None:
     "Measure where the posterior lies, and how slowly the chain moves through it."
-    most, progress = runner.thinning[1], runner.log.progress[0]
+    most, progress = runner.thinning[1], runner.trace.progress[0]
     unknowns = runner.chain.tuning.unknowns
     unknowns.centre, unknowns.spread = _centre_and_spread(positions)
     if fewest < most and len(positions) >= 50:
@@ -120,27 +126,27 @@ def _learn(runner: Runner, positions: Floats, fewest: int) -> None:
 
 
 def _run_chain(runner: Runner) -> None:
-    "Warm up, and then fill the log."
-    start, warmup, progress = 0, runner.warmup, runner.log.progress[0]
+    "Warm up, and then fill the trace."
+    start, warmup, progress = 0, runner.warmup, runner.trace.progress[0]
     for end in (warmup // 8, warmup // 3, 3 * warmup // 4):
         runner.advance(end, tune=True)
         settled, start = (start + end) // 2, end
-        if _has_moved(positions := runner.log.positions[settled:end]):
+        if _has_moved(positions := runner.trace.positions[settled:end]):
             runner.chain.tuning.directions[:] = _directions(positions)
             progress.tuning_since = progress.sweeps
             _learn(runner, positions, int(progress.sweeps_per_draw))
     runner.advance(warmup, tune=True)
-    if _has_moved(positions := runner.log.positions[settled:warmup]):
+    if _has_moved(positions := runner.trace.positions[settled:warmup]):
         _learn(runner, positions, runner.thinning[0])
     runner.warmup_sweeps = int(progress.sweeps)
-    runner.advance(len(runner.log.draws), tune=False)
+    runner.advance(len(runner.trace.draws), tune=False)
 
 # %% ../../nbs/sampler/21_chains.ipynb #4552c1d2
 def _run_all(
     runners: list[Runner], workers: int, on_progress: Callable[[float], None] | None
 ) -> None:
-    logs = [runner.log for runner in runners]
-    total = sum(len(log.draws) for log in logs)
+    traces = [runner.trace for runner in runners]
+    total = sum(len(trace.draws) for trace in traces)
     with ThreadPoolExecutor(workers) as pool:
         try:
             pending = {pool.submit(_run_chain, runner) for runner in runners}
@@ -149,20 +155,23 @@ def _run_all(
                 for future in finished:
                     future.result()
                 if on_progress:
-                    on_progress(float(sum(log.progress.drawn[0] for log in logs) / total))
+                    on_progress(float(sum(trace.progress.drawn[0] for trace in traces) / total))
         finally:
-            for log in logs:
-                log.progress.stop = True
+            for trace in traces:
+                trace.progress.stop = True
 
 
 def _gather(
     study: Study, runners: list[Runner], snapshots: Ints, old_cell: Ints, seconds: float
 ) -> Draws:
-    logs, warmup = [runner.log for runner in runners], runners[0].warmup
-    values = np.array([log.values[warmup:] for log in logs])
-    draws = np.array([log.draws[warmup:] for log in logs])
-    histories = np.concatenate([log.histories[: log.progress.stored[0]] for log in logs])
+    traces, warmup = [runner.trace for runner in runners], runners[0].warmup
+    values = np.array([trace.values[warmup:] for trace in traces])
+    draws = np.array([trace.draws[warmup:] for trace in traces])
+    histories = np.concatenate([trace.histories[: trace.progress.stored[0]] for trace in traces])
     histories["cell"] = old_cell[histories["cell"]]
+    acceptance = np.array([trace.acceptance[warmup:] for trace in traces])
+    used = {f"acceptance_{name}": k for k, name in enumerate(MOVES) if k in runners[0].plan.move}
+    stats = {name: acceptance[:, :, k].copy() for name, k in used.items()}
     warming = sum(runner.warmup_sweeps for runner in runners)
     return Draws(
         parameters={name: values[:, :, k].copy() for k, name in enumerate(study.parameters)},
@@ -173,7 +182,8 @@ def _gather(
         histories=histories.view(np.recarray),
         cases=len(study.cases),
         seconds=seconds,
-        sweeps=(warming, sum(int(log.progress.sweeps[0]) for log in logs) - warming),
+        sweeps=(warming, sum(int(trace.progress.sweeps[0]) for trace in traces) - warming),
+        stats={"lp": draws["log_posterior"].copy(), **stats},
     )
 
 # %% ../../nbs/sampler/21_chains.ipynb #13a2c38c

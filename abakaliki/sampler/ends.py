@@ -11,108 +11,118 @@ import math
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Floats, Record, Records, inline_kernel, kernel
+from ..model.compiling import Counts, Floats, Records, inline_kernel, step_kernel
 from ..model.histories import NOBODY
 from ..model.priors import value_and_log_prior
-from ..model.stages import DELAY, ILLNESS, log_duration_constant, log_duration_density
-from .escape import Given, course_of, harm_change
-from .guess import Guess, copy_rows
+from ..model.stages import BRIEFEST, DELAY, ILLNESS, Law, law_of, log_duration_constant
+from .chain import Auxiliary, Chain, Tuning
+from .escape import course_of, harm_change
+from .joint import log_carry_ratio
 from .metropolis import accept, next_step, stride
-from .parameters import Tuning
 from .ridge import log_scaled_prior, scale_rates
+from .state import State, copy_rows
 
 # %% ../../nbs/sampler/11_ends.ipynb #cf2c48ce
 @inline_kernel
 def _carry(
-    stage: Record, old: Floats, new: Floats, duration: float, floor: float, new_floor: float
+    old: Law, new: Law, duration: float, floor: float, new_floor: float, log_kappa: float
 ) -> tuple[float, float]:
-    "A duration carried along with its floor and its mean, and the change in its log density."
-    if not stage.present or (floor == new_floor and old[stage.mean] == new[stage.mean]):
+    "A duration carried along with its floor and its mean, and its share of log A."
+    if not old.present or (floor == new_floor and old.mean == new.mean):
         return duration, 0.0
-    carried = new_floor + new[stage.mean] / old[stage.mean] * (duration - floor)
-    log_ratio = log_duration_density(stage, new, carried)
-    return carried, log_ratio - log_duration_density(stage, old, duration)
+    carried = new_floor + new.mean / old.mean * (duration - floor)
+    carried = carried if duration > BRIEFEST else duration
+    return carried, log_carry_ratio(old, new, duration, carried, log_kappa)
 
 
 @inline_kernel
-def _log_constants(model: Model, old: Floats, new: Floats) -> float:
-    "The part of log A that is the same for every case: the Jacobians and the gammas' constants."
-    total = 0.0
-    for number in (ILLNESS, DELAY):
-        stage = model.roles.stages[number]
-        if new[stage.mean] != old[stage.mean]:
-            total += math.log(new[stage.mean] / old[stage.mean])
-            total += log_duration_constant(stage, new) - log_duration_constant(stage, old)
-    return total
+def _log_kappa_and_constant(old: Law, new: Law) -> tuple[float, float]:
+    "What is the same for every case: the log Jacobian, and the change in the gamma's constant."
+    if new.mean == old.mean:
+        return 0.0, 0.0
+    return math.log(new.mean / old.mean), log_duration_constant(new) - log_duration_constant(old)
 
 # %% ../../nbs/sampler/11_ends.ipynb #5f9f0f20
 @inline_kernel
 def _carry_ends(
-    model: Model, guess: Guess, given: Given, values: Floats, carried: Records
+    model: Model, state: State, auxiliary: Auxiliary, values: Floats, carried: Records
 ) -> tuple[float, float]:
     "Write the ends that go with `values` into `carried`; return their log A and the change in E."
-    stages, slot, old = model.roles.stages, model.roles.isolation_start, guess.values
-    log_ratio, change = guess.status[0].infected * _log_constants(model, old, values), 0.0
-    for k in range(guess.status[0].infected):
-        carried[k] = guess.histories[k]
-        case, new = guess.histories[k], carried[k]
-        last, child = case.onset, given.family[k].first_child
+    stages, slot, old = model.roles.stages, model.roles.isolation_start, state.values
+    illness = law_of(stages[ILLNESS], old), law_of(stages[ILLNESS], values)
+    delay = law_of(stages[DELAY], old), law_of(stages[DELAY], values)
+    illness_log_kappa, first = _log_kappa_and_constant(illness[0], illness[1])
+    delay_log_kappa, second = _log_kappa_and_constant(delay[0], delay[1])
+    log_ratio, change = state.status[0].infected * (first + second), 0.0
+    for k in range(state.status[0].infected):
+        carried[k] = state.histories[k]
+        case, new = state.histories[k], carried[k]
+        last, child = case.onset, auxiliary.family[k].first_child
         while child >= 0:
-            last = max(last, guess.histories[child].exposure)
-            child = given.family[child].next_sibling
+            last = max(last, state.histories[child].exposure)
+            child = auxiliary.family[child].next_sibling
         floor = last - case.onset
-        new.illness, first = _carry(stages[ILLNESS], old, values, case.illness, floor, floor)
-        floors = max(min(floor, last - old[slot]), 0.0), max(min(floor, last - values[slot]), 0.0)
-        new.delay, second = _carry(stages[DELAY], old, values, case.delay, *floors)
+        new.illness, first = _carry(
+            illness[0], illness[1], case.illness, floor, floor, illness_log_kappa
+        )
+        floor, new_floor = (
+            max(min(floor, last - old[slot]), 0.0),
+            max(min(floor, last - values[slot]), 0.0),
+        )
+        new.delay, second = _carry(
+            delay[0], delay[1], case.delay, floor, new_floor, delay_log_kappa
+        )
         was, now = course_of(case, old[slot]), course_of(new, values[slot])
-        log_ratio += first + second if now.end >= last else -math.inf  # only rounding can fail this
-        change += harm_change(model, guess, given, case.cell, was, now)
+        log_ratio += first + second if now.end >= last else -math.inf
+        change += harm_change(model, state, auxiliary, case.cell, was, now)
     return log_ratio, change
 
 # %% ../../nbs/sampler/11_ends.ipynb #8fe0436e
 @inline_kernel
-def _pay_for(change: float, guess: Guess, given: Given, tuning: Tuning) -> tuple[float, float]:
+def _pay_for(
+    change: float, state: State, auxiliary: Auxiliary, tuning: Tuning
+) -> tuple[float, float]:
     "The factor for the rates after a change in E, and the transmission's share of log A."
-    old_prior, rates = log_scaled_prior(guess.priors, tuning.unknowns, guess.values, 1.0)
-    dose = given.total_dose[0]
+    old_prior, rates = log_scaled_prior(state.priors, tuning.unknowns, state.values, 1.0)
+    dose = auxiliary.running[0].total_dose
     if rates == 0:
         return 1.0, -change
     # A dose lost in rounding error cannot be restored. No move may cross that line one way only.
     if dose <= 1e-6 or dose + change <= 0:
         return 1.0, -change if max(dose, dose + change) <= 1e-6 else -math.inf
     kappa, infections = dose / (dose + change), 0
-    for j in range(guess.status[0].infected):
-        infections += guess.histories[j].infector != NOBODY
-    log_ratio = log_scaled_prior(guess.priors, tuning.unknowns, guess.values, kappa)[0] - old_prior
+    for j in range(state.status[0].infected):
+        infections += state.histories[j].infector != NOBODY
+    log_ratio = log_scaled_prior(state.priors, tuning.unknowns, state.values, kappa)[0] - old_prior
     return kappa, log_ratio + (infections + rates) * math.log(kappa)
 
 # %% ../../nbs/sampler/11_ends.ipynb #0dbf7f48
-@kernel
-def update_all_ends(
-    model: Model,
-    guess: Guess,
-    given: Given,
-    tuning: Tuning,
-    carried: Records,
-    gain: float,
-    rng: np.random.Generator,
-) -> None:
+@step_kernel
+def update_all_ends(model: Model, chain: Chain, rng: np.random.Generator) -> Counts:
     "Move t_q and the means of the last two stages, with every end anchored to its last child."
-    tries = 6 if model.horizon < math.inf else 2
-    for k in range(len(guess.priors)):
-        prior, unknown, values = guess.priors[k], tuning.unknowns[k], tuning.values
-        for attempt in range(tries if unknown.shapes_ends else 0):
-            copy_rows(guess.values, values, len(values))
+    state, auxiliary, tuning, gain = (
+        chain.state,
+        chain.auxiliary,
+        chain.tuning,
+        chain.tuning.sweep[0].gain,
+    )
+    values, carried, accepts, tries = chain.proposal.values, chain.proposal.histories, 0, 0
+    for k in range(len(state.priors)):
+        prior, unknown = state.priors[k], tuning.unknowns[k]
+        for attempt in range(unknown.shapes_ends * (6 if model.horizon < math.inf else 2)):
+            copy_rows(state.values, values, len(values))
             stretch = 1.0 if attempt < 2 else 5 / 500 ** rng.random()
-            position = guess.position[k] + stretch * stride(unknown.anchored_step, rng)
+            position = state.position[k] + stretch * stride(unknown.anchored_step, rng)
             values[prior.slot], log_prior = value_and_log_prior(prior, position)
-            log_prior -= value_and_log_prior(prior, guess.position[k])[1]
-            log_ends, change = _carry_ends(model, guess, given, values, carried)
-            kappa, log_transmission = _pay_for(change, guess, given, tuning)
+            log_prior -= value_and_log_prior(prior, state.position[k])[1]
+            log_ends, change = _carry_ends(model, state, auxiliary, values, carried)
+            kappa, log_transmission = _pay_for(change, state, auxiliary, tuning)
             accepted = accept(log_prior + log_ends + log_transmission, rng)
             unknown.anchored_step = next_step(unknown.anchored_step, accepted, gain * (attempt < 2))
+            accepts, tries = accepts + accepted, tries + 1
             if accepted:
-                guess.position[k], guess.values[prior.slot] = position, values[prior.slot]
-                copy_rows(carried, guess.histories, guess.status[0].infected)
-                scale_rates(guess, tuning, kappa)
-                given.total_dose[0] = kappa * (given.total_dose[0] + change)
+                state.position[k], state.values[prior.slot] = position, values[prior.slot]
+                copy_rows(carried, state.histories, state.status[0].infected)
+                scale_rates(state, tuning, kappa)
+                auxiliary.running[0].total_dose = kappa * (auxiliary.running[0].total_dose + change)
+    return accepts, tries

@@ -11,24 +11,24 @@ import math
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Record, inline_kernel, kernel
+from ..model.compiling import Counts, Record, inline_kernel, step_kernel
 from ..model.likelihood import cases_dose, log_likelihood, take_tally, total_dose
 from ..model.priors import set_values
 from ..model.routes import set_rates
-from .guess import Guess, adopt, copy_unknowns
+from .chain import Chain, Tuning
 from .metropolis import accept
-from .parameters import Tuning
 from .ridge import log_scaled_prior, scale_rates
+from .state import State, adopt, copy_unknowns
 
 # %% ../../nbs/sampler/14_leap.ipynb #71a4915c
 @inline_kernel
-def _rough_dose(model: Model, guess: Guess) -> float:
-    b, v = guess.values[model.roles.prodrome_infectivity], guess.values[model.roles.efficacy]
-    dose = cases_dose(guess.tally, guess.rates, b)
+def _rough_dose(model: Model, state: State) -> float:
+    b, v = state.values[model.roles.prodrome_infectivity], state.values[model.roles.efficacy]
+    dose = cases_dose(state.tally, state.rates, b)
     for group in range(len(model.groups)):
-        cell, spared = model.groups[group], model.spared[guess.status[0].alternative, group]
+        cell, spared = model.groups[group], model.spared[state.status[0].alternative, group]
         at_risk = spared * (1 - v * model.network.cells[cell].vaccinated)
-        dose += at_risk * total_dose(model, guess.tally, guess.rates, b, cell)
+        dose += at_risk * total_dose(model, state.tally, state.rates, b, cell)
     return dose
 
 # %% ../../nbs/sampler/14_leap.ipynb #fc6f8333
@@ -42,39 +42,42 @@ def _propose_position(unknown: Record, z: float, rng: np.random.Generator) -> tu
 
 @inline_kernel
 def _leap(
-    model: Model, guess: Guess, trial: Guess, tuning: Tuning, k: int, rng: np.random.Generator
-) -> None:
-    old, new, values = guess.status[0], trial.status[0], trial.values
-    copy_unknowns(guess, trial)
-    trial.position[k], log_ratio = _propose_position(tuning.unknowns[k], guess.position[k], rng)
-    log_ratio += set_values(trial.priors, trial.position, values) - old.log_prior
-    take_tally(model, trial.histories[: new.infected], values, trial.sorter, trial.tally)
-    if not trial.tally.totals[0].explained:
-        return
-    set_rates(model.network, values, new.alternative, trial.rates)
-    before, rates = log_scaled_prior(trial.priors, tuning.unknowns, values, 1.0)
-    kappa = _rough_dose(model, guess) / _rough_dose(model, trial) if rates else 1.0
-    after = log_scaled_prior(trial.priors, tuning.unknowns, values, kappa)[0]
+    model: Model, state: State, proposal: State, tuning: Tuning, k: int, rng: np.random.Generator
+) -> bool:
+    old, new, values = state.status[0], proposal.status[0], proposal.values
+    copy_unknowns(state, proposal)
+    proposal.position[k], log_ratio = _propose_position(tuning.unknowns[k], state.position[k], rng)
+    log_ratio += set_values(proposal.priors, proposal.position, values) - old.log_prior
+    take_tally(model, proposal.histories[: new.infected], values, proposal.sorter, proposal.tally)
+    if not proposal.tally.totals[0].explained:
+        return False
+    set_rates(model.network, values, new.alternative, proposal.rates)
+    before, rates = log_scaled_prior(proposal.priors, tuning.unknowns, values, 1.0)
+    kappa = _rough_dose(model, state) / _rough_dose(model, proposal) if rates else 1.0
+    after = log_scaled_prior(proposal.priors, tuning.unknowns, values, kappa)[0]
     log_ratio += rates * math.log(kappa) + after - before
     if not math.isfinite(log_ratio):
-        return
-    scale_rates(trial, tuning, kappa)
-    new.log_likelihood = log_likelihood(model, trial.tally, values, new.alternative, trial.rates)
-    if accept(log_ratio + new.log_likelihood - old.log_likelihood, rng):
-        new.log_prior = set_values(trial.priors, trial.position, values)
-        adopt(trial, guess)
+        return False
+    scale_rates(proposal, tuning, kappa)
+    new.log_likelihood = log_likelihood(
+        model, proposal.tally, values, new.alternative, proposal.rates
+    )
+    accepted = accept(log_ratio + new.log_likelihood - old.log_likelihood, rng)
+    if accepted:
+        new.log_prior = set_values(proposal.priors, proposal.position, values)
+        adopt(proposal, state)
+    return accepted
 
 # %% ../../nbs/sampler/14_leap.ipynb #0ec52b12
-@kernel
-def leap_control(
-    model: Model, guess: Guess, trial: Guess, tuning: Tuning, gain: float, rng: np.random.Generator
-) -> bool:
-    "Perhaps try a leap of t_q, and say whether one was tried."
-    for k in range(len(guess.position)):
+@step_kernel
+def leap_control(model: Model, chain: Chain, rng: np.random.Generator) -> Counts:
+    "Perhaps try a leap of t_q, and note whether one was tried."
+    tuning, sweep = chain.tuning, chain.tuning.sweep[0]
+    for k in range(len(tuning.unknowns)):
         unknown = tuning.unknowns[k]
-        is_free = gain == 0 and abs(unknown.step) * tuning.directions[k, k] > 0.6 * unknown.spread
-        chance = 0.95 if is_free else min(30 / len(model.listed), 0.4)
-        if unknown.is_control and rng.random() < chance:
-            _leap(model, guess, trial, tuning, k, rng)
-            return True
-    return False
+        is_free = abs(unknown.step) * tuning.directions[k, k] > 0.6 * unknown.spread
+        chance = 0.95 if is_free and sweep.gain == 0 else min(30 / len(model.listed), 0.4)
+        sweep.leapt = unknown.is_control and rng.random() < chance
+        if sweep.leapt:
+            return int(_leap(model, chain.state, chain.proposal, tuning, k, rng)), 1
+    return 0, 0

@@ -11,18 +11,18 @@ import math
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Records, inline_kernel, kernel
-from ..model.histories import duration_of
-from abakaliki.model.stages import (
-    DELAY,
-    ILLNESS,
-    LATENT,
-    PRODROME,
-    log_duration_density,
+from ..model.compiling import Counts, Record, Records, inline_kernel, step_kernel
+from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, Laws, laws_of
+from .chain import Chain
+from .escape import Course, course_of, harm_change
+from abakaliki.sampler.metropolis import (
+    accept,
+    log_density_ratio,
+    mirror_duration,
+    propose_duration,
+    propose_onset,
 )
-from .escape import Course, Given, course_of, harm_change
-from .guess import Guess
-from .metropolis import accept, mirror_duration, propose_duration, propose_onset
+from .state import State
 
 # %% ../../nbs/sampler/10_periods.ipynb #85d2ea42
 @inline_kernel
@@ -40,40 +40,58 @@ def log_children_ratio(
     return more_in_prodrome * math.log(b) if more_in_prodrome else 0.0
 
 # %% ../../nbs/sampler/10_periods.ipynb #c83b1fcd
-@kernel
-def update_periods(model: Model, guess: Guess, given: Given, rng: np.random.Generator) -> None:
+@inline_kernel
+def _propose_start(
+    model: Model, state: State, laws: Laws, k: int, rng: np.random.Generator
+) -> float:
+    "Give case k a new prodrome and onset, and return the durations' share of log A."
+    case = state.histories[k]
+    if laws[PRODROME].present and rng.random() < 0.55:
+        prodrome, log_ratio = mirror_duration(laws[PRODROME], case.prodrome)
+    else:
+        prodrome, log_ratio = propose_duration(laws[PRODROME], case.prodrome, rng)
+    onset, timing = propose_onset(model, state.values, k, case.onset, rng)
+    latent = case.latent + ((onset - case.onset) + (case.prodrome - prodrome))
+    log_ratio += timing + log_density_ratio(laws[LATENT], case.latent, latent)
+    case.onset, case.latent, case.prodrome = onset, latent, prodrome
+    case.infectious = max(onset - prodrome, case.exposure)  # whatever the rounding
+    return log_ratio
+
+
+@inline_kernel
+def _propose_end(case: Record, laws: Laws, rng: np.random.Generator) -> float:
+    case.illness, first = propose_duration(laws[ILLNESS], case.illness, rng)
+    case.delay, second = propose_duration(laws[DELAY], case.delay, rng)
+    return first + second
+
+# %% ../../nbs/sampler/10_periods.ipynb #c687f855
+@step_kernel
+def update_periods(model: Model, chain: Chain, rng: np.random.Generator) -> Counts:
     "Move the start and the end of every infectious period."
-    stages, values, histories = model.roles.stages, guess.values, guess.histories
+    state, auxiliary, histories = chain.state, chain.auxiliary, chain.state.histories
+    laws, values, before = (
+        laws_of(model.roles.stages, state.values),
+        state.values,
+        chain.proposal.histories,
+    )
     b, control = values[model.roles.prodrome_infectivity], values[model.roles.isolation_start]
+    accepts = tries = 0
     for at_start in (True, False):
-        movable = (
-            stages[LATENT].present if at_start else stages[ILLNESS].present or stages[DELAY].present
-        )
-        for k in range(guess.status[0].infected if movable else 0):
-            case = histories[k]
-            before = case.infectious, case.onset, case.illness, case.delay
-            old = course_of(case, control)
+        movable = laws[LATENT].present if at_start else laws[ILLNESS].present or laws[DELAY].present
+        for k in range(state.status[0].infected if movable else 0):
+            before[0] = case = histories[k]
+            old, change, tries = course_of(case, control), 0.0, tries + 1
             if at_start:
-                prodrome = duration_of(case, PRODROME)
-                if stages[PRODROME].present and rng.random() < 0.55:
-                    prodrome, log_ratio = mirror_duration(stages[PRODROME], values, prodrome)
-                else:
-                    prodrome, log_ratio = propose_duration(stages[PRODROME], values, prodrome, rng)
-                log_ratio -= log_duration_density(stages[LATENT], values, duration_of(case, LATENT))
-                case.onset, other = propose_onset(model, values, k, case.onset, rng)
-                case.infectious = case.onset - prodrome
-                log_ratio += log_duration_density(stages[LATENT], values, duration_of(case, LATENT))
+                log_ratio = _propose_start(model, state, laws, k, rng)
             else:
-                case.illness, log_ratio = propose_duration(
-                    stages[ILLNESS], values, case.illness, rng
-                )
-                case.delay, other = propose_duration(stages[DELAY], values, case.delay, rng)
+                log_ratio = _propose_end(case, laws, rng)
             new = course_of(case, control)
-            log_ratio += other + log_children_ratio(histories, given.family, k, b, old, new)
-            change = 0.0
+            log_ratio += log_children_ratio(histories, auxiliary.family, k, b, old, new)
             if log_ratio > -math.inf:
-                change = harm_change(model, guess, given, case.cell, old, new)
+                change = harm_change(model, state, auxiliary, case.cell, old, new)
             if accept(log_ratio - change, rng):
-                given.total_dose[0] += change
+                auxiliary.running[0].total_dose += change
+                accepts += 1
             else:
-                case.infectious, case.onset, case.illness, case.delay = before
+                histories[k] = before[0]
+    return accepts, tries

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Floats, Records, inline_kernel, kernel
+from ..model.compiling import Counts, Floats, Records, inline_kernel, step_kernel
 from ..model.priors import log_prior_density, position_of
-from .escape import Given, doses_by_stage
-from .exposures import rescale
-from .guess import Guess
-from .parameters import Tuning
+from .chain import Chain, Tuning
+from .escape import doses_by_stage
+from .state import State
 
 # %% ../../nbs/sampler/09_ridge.ipynb #db475555
 @inline_kernel
@@ -34,15 +33,15 @@ def log_scaled_prior(
 
 
 @inline_kernel
-def scale_rates(guess: Guess, tuning: Tuning, kappa: float) -> None:
+def scale_rates(state: State, tuning: Tuning, kappa: float) -> None:
     "Multiply every rate by `kappa`."
-    for k in range(len(guess.priors)):
+    for k in range(len(state.priors)):
         if tuning.unknowns[k].is_rate:
-            prior = guess.priors[k]
-            guess.values[prior.slot] *= kappa
-            guess.position[k] = position_of(prior, guess.values[prior.slot])
-    for kind in range(len(guess.rates.pair)):
-        guess.rates.pair[kind] *= kappa
+            prior = state.priors[k]
+            state.values[prior.slot] *= kappa
+            state.position[k] = position_of(prior, state.values[prior.slot])
+    for kind in range(len(state.rates.pair)):
+        state.rates.pair[kind] *= kappa
 
 # %% ../../nbs/sampler/09_ridge.ipynb #89084737
 class _Ridge(NamedTuple):
@@ -72,21 +71,20 @@ def _log_density(ridge: _Ridge, share: float) -> float:
 _BISECTIONS = 4
 
 
-@kernel
-def reflect_share(
-    model: Model, guess: Guess, given: Given, tuning: Tuning, rng: np.random.Generator
-) -> float:
-    "Move b and all the rates along the ridge, and return the rates' factor kappa."
-    k, readings = -1, given.readings[0, : guess.status[0].infected]
+@step_kernel
+def reflect_share(model: Model, chain: Chain, rng: np.random.Generator) -> Counts:
+    "Move b and all the rates along the ridge."
+    state, auxiliary, tuning = chain.state, chain.auxiliary, chain.tuning
+    k, readings = -1, auxiliary.readings[0, : state.status[0].infected]
     for number in range(len(tuning.unknowns)):
         k = number if tuning.unknowns[number].is_b else k
-    prodromal, ill = doses_by_stage(model, guess, given) if k >= 0 else (0.0, 0.0)
+    prodromal, ill = doses_by_stage(model, state, auxiliary)
     if not (prodromal > 0 and ill > 0):
-        return 1.0
-    b = guess.values[model.roles.prodrome_infectivity]
+        return 0, 0
+    b = state.values[model.roles.prodrome_infectivity]
     dose = b * prodromal + ill
     ridge = _Ridge(
-        guess.priors, tuning.unknowns, guess.values, readings, k, dose / prodromal, dose / ill
+        state.priors, tuning.unknowns, state.values, readings, k, dose / prodromal, dose / ill
     )
     share, low, high = b * prodromal / dose, 0.0, 1.0
     height = _log_density(ridge, share) - rng.standard_exponential()
@@ -102,11 +100,10 @@ def reflect_share(
         right -= 0.0 if _log_density(ridge, right - step) > height else step
     share = left + right - share
     if not (low < share < high and _log_density(ridge, share) > height):
-        return 1.0
-    kappa: float = (1 - share) * dose / ill
-    guess.values[guess.priors[k].slot] = b = share * dose / prodromal / kappa
-    guess.position[k] = position_of(guess.priors[k], b)
-    scale_rates(guess, tuning, kappa)
-    for reading in readings:
-        rescale(reading, kappa)
-    return kappa
+        return 0, 1
+    kappa = (1 - share) * dose / ill
+    state.values[state.priors[k].slot] = b = share * dose / prodromal / kappa
+    state.position[k] = position_of(state.priors[k], b)
+    scale_rates(state, tuning, kappa)
+    auxiliary.running[0].kappa *= kappa
+    return 1, 1

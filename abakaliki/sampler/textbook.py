@@ -12,102 +12,93 @@ import numpy as np
 
 from ..model.assembly import Model, build_model
 from ..model.compiling import Floats, inline_kernel, kernel
-from ..model.histories import duration_of, set_duration
+from ..model.histories import count_back, has_unseen, set_duration
 from ..model.priors import list_priors
-from abakaliki.model.stages import (
-    DELAY,
-    LATENT,
-    PRODROME,
-    assign_slots,
-    draw_duration,
-    log_duration_constant,
-    log_duration_density,
-)
-from .guess import Guess, reweigh
+from ..model.stages import DELAY, assign_slots, draw_duration, law_of, laws_of
 from .metropolis import accept, pick, propose_onset
-from .start import first_guess
+from .start import initial_state
+from .state import State, evaluate, log_stage_density, sum_durations
 from ..study.description import InputError, Study
 
 # %% ../../nbs/sampler/02_textbook.ipynb #6ac76112
 @kernel
-def _update_histories(model: Model, guess: Guess, rng: np.random.Generator) -> None:
-    status, values = guess.status[0], guess.values
+def _update_histories(model: Model, state: State, rng: np.random.Generator) -> None:
+    status, values = state.status[0], state.values
+    laws = laws_of(model.roles.stages, values)
     for j in range(len(model.listed)):
-        case = guess.histories[j]
+        case = state.histories[j]
         for unknown in range(5):
-            before = case.exposure, case.infectious, case.onset, case.illness, case.delay
+            onset, latent, prodrome = case.onset, case.latent, case.prodrome
+            ends = case.illness, case.delay
             log_likelihood, log_ratio = status.log_likelihood, 0.0
-            if unknown <= DELAY and model.roles.stages[unknown].present:
-                set_duration(case, unknown, draw_duration(model.roles.stages[unknown], values, rng))
+            if unknown <= DELAY and laws[unknown].present:
+                set_duration(case, unknown, draw_duration(laws[unknown], rng))
             elif unknown > DELAY and model.listed[j].earliest < model.listed[j].latest:
-                latent, prodrome = duration_of(case, LATENT), duration_of(case, PRODROME)
-                case.onset, log_ratio = propose_onset(model, values, j, case.onset, rng)
-                case.infectious = case.onset - prodrome
-                case.exposure = case.infectious - latent
+                proposed, log_ratio = propose_onset(model, values, j, onset, rng)
+                count_back(case, proposed, latent, prodrome)
             else:
                 continue
-            reweigh(model, guess)
+            evaluate(model, state)
             if not accept(log_ratio + status.log_likelihood - log_likelihood, rng):
-                case.exposure, case.infectious, case.onset, case.illness, case.delay = before
+                count_back(case, onset, latent, prodrome)
+                case.illness, case.delay = ends
                 status.log_likelihood = log_likelihood
 
 # %% ../../nbs/sampler/02_textbook.ipynb #f3986c11
 @inline_kernel
-def _log_posterior(model: Model, guess: Guess) -> float:
-    total = guess.status[0].log_prior + guess.status[0].log_likelihood
+def _log_posterior(model: Model, state: State) -> float:
+    total = state.status[0].log_prior + state.status[0].log_likelihood
     for number in range(4):
         stage = model.roles.stages[number]
-        for prior in guess.priors:
+        for prior in state.priors:
             if prior.slot == stage.mean:
-                total += len(model.listed) * log_duration_constant(stage, guess.values)
-                for j in range(len(model.listed)):
-                    duration = duration_of(guess.histories[j], number)
-                    total += log_duration_density(stage, guess.values, duration)
+                sums = sum_durations(state.histories, number)
+                total += log_stage_density(law_of(stage, state.values), sums)
     return float(total)
 
 
 @kernel
 def _update_parameters(
-    model: Model, guess: Guess, steps: Floats, gain: float, rng: np.random.Generator
+    model: Model, state: State, steps: Floats, gain: float, rng: np.random.Generator
 ) -> None:
-    status, position = guess.status[0], guess.position
-    current = _log_posterior(model, guess)
+    status, position = state.status[0], state.position
+    current = _log_posterior(model, state)
     for k in range(len(position)):
         before = position[k]
         position[k] += steps[k] * rng.standard_normal()
-        reweigh(model, guess)
-        proposed = _log_posterior(model, guess)
+        evaluate(model, state)
+        proposed = _log_posterior(model, state)
         accepted = accept(proposed - current, rng)
         position[k], current = (position[k], proposed) if accepted else (before, current)
         steps[k] *= math.exp(gain * (accepted - 0.44))
-    reweigh(model, guess)
+    evaluate(model, state)
     if len(model.possible) > 1:
         alternative, log_likelihood = status.alternative, status.log_likelihood
         status.alternative = model.possible[pick(len(model.possible), rng)]
-        reweigh(model, guess)
+        evaluate(model, state)
         if not accept(status.log_likelihood - log_likelihood, rng):
             status.alternative, status.log_likelihood = alternative, log_likelihood
 
 # %% ../../nbs/sampler/02_textbook.ipynb #0edb03e3
 @kernel
 def _run(
-    model: Model, guess: Guess, steps: Floats, warmup: int, kept: Floats, rng: np.random.Generator
+    model: Model, state: State, steps: Floats, warmup: int, kept: Floats, rng: np.random.Generator
 ) -> None:
     for sweep in range(warmup + len(kept)):
         gain = 1 / math.sqrt(1 + sweep) if sweep < warmup else 0.0
-        _update_histories(model, guess, rng)
-        _update_parameters(model, guess, steps, gain, rng)
+        _update_histories(model, state, rng)
+        _update_parameters(model, state, steps, gain, rng)
         if sweep >= warmup:
-            for k in range(len(guess.priors)):
-                kept[sweep - warmup, k] = guess.values[guess.priors[k].slot]
+            for k in range(len(state.priors)):
+                kept[sweep - warmup, k] = state.values[state.priors[k].slot]
 
 
 def textbook_chain(study: Study, *, seed: int, sweeps: int, warmup: int) -> dict[str, Floats]:
     "One chain's draws of each unknown parameter, one for each sweep after warm-up."
-    if study.observed_until is not None:
+    if has_unseen(study):
         raise InputError("The textbook sampler needs an outbreak that is over.")
     slots, rng = assign_slots(study), np.random.default_rng(seed)
     model, priors = build_model(slots), list_priors(slots)
     kept = np.empty((sweeps, len(priors)))
-    _run(model, first_guess(slots, model, priors, rng), np.ones(len(priors)), warmup, kept, rng)
+    _run(model, initial_state(slots, model, priors, rng), np.ones(len(priors)), warmup, kept, rng)
     return {str(slots.entries[slot]): kept[:, k] for k, slot in enumerate(priors.slot)}

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..model.compiling import Bools, Floats, Records
-from ..model.histories import HISTORY, NO_LAYER, NOBODY, OUTSIDE
+from ..model.histories import DURATIONS, HISTORY, NO_LAYER, NOBODY, OUTSIDE
 from ..model.mixing import cell_table
+from ..model.stages import BRIEFEST, stages_of
 from ..study.description import Layer, Prior, Stage, Study, Value
 
 # %% ../../nbs/simulation/04_literal.ipynb #268e56b9
@@ -119,19 +120,18 @@ def _duration(town: Town, stage: Stage | None, rng: np.random.Generator) -> floa
         return 0.0
     mean = town.number(stage.mean)
     shape = (mean / stage.sd) ** 2 if stage.sd else stage.shape or 0.0
-    return float(rng.gamma(shape, mean / shape))
+    return max(float(rng.gamma(shape, mean / shape)), BRIEFEST)
 
 
 def literal_case(town: Town, cell: int, exposure: float, rng: np.random.Generator) -> Records:
     "An array of one history, for a person of `cell` who is exposed at `exposure`."
-    study = town.study
-    infectious = exposure + _duration(town, study.latent, rng)
-    onset = infectious + _duration(town, study.prodrome, rng)
-    illness = _duration(town, study.illness, rng)
-    delay = _duration(town, study.isolation.delay if study.isolation else None, rng)
-    return np.array(
-        [(exposure, infectious, onset, illness, delay, cell, NOBODY, NO_LAYER)], HISTORY
-    )
+    case = np.zeros(1, HISTORY)
+    for name, stage in zip(DURATIONS, stages_of(town.study), strict=True):
+        case[name] = _duration(town, stage, rng)
+    case["exposure"], case["infectious"] = exposure, exposure + case["latent"]
+    case["onset"] = case["infectious"] + case["prodrome"]
+    case["cell"], case["infector"], case["layer"] = cell, NOBODY, NO_LAYER
+    return case
 
 
 def _susceptibles(

@@ -12,8 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.compiling import Bools, Floats, Ints, Records, kernel
-from ..model.histories import HISTORY, NO_LAYER, NOBODY, horizon_of, onset_windows
-from ..model.stages import ILLNESS, PRODROME, assign_slots
+from abakaliki.model.histories import (
+    HISTORY,
+    NO_LAYER,
+    NOBODY,
+    count_back,
+    horizon_of,
+    onset_windows,
+)
+from ..model.stages import ILLNESS, PRODROME, assign_slots, laws_of
 from .runaways import MOST_INFECTIONS, Allowance
 from abakaliki.simulation.spread import (
     NO_ROOM,
@@ -58,9 +65,9 @@ def draw_starts(
     for row in range(len(starts.cell)):
         case, width = histories[row], starts.latest[row] - starts.earliest[row]
         onset = starts.earliest[row] + width * rng.random()
-        draw_course(case, 0.0, stages, values, rng)
-        case.exposure, case.infectious = onset - case.onset, onset - (case.onset - case.infectious)
-        case.onset, case.cell, case.infector, case.layer = onset, starts.cell[row], NOBODY, NO_LAYER
+        draw_course(case, 0.0, laws_of(stages, values), rng)
+        count_back(case, onset, case.latent, case.prodrome)
+        case.cell, case.infector, case.layer = starts.cell[row], NOBODY, NO_LAYER
 
 # %% ../../nbs/simulation/03_simulator.ipynb #6fc9471e
 _SHIFT = 2**16
@@ -94,11 +101,11 @@ def _work_shift(
     effort = rows = 0
     while run < len(batch.values) and effort < _SHIFT:
         values, alternative = batch.values[run], batch.alternative[run]
-        given = Conditions(
+        conditions = Conditions(
             values, alternative, -math.inf, batch.horizon, batch.most, batch.unprotected
         )
         draw_starts(starts, world.roles.stages, values, work.histories, rng)
-        infections = spread(world, given, work, len(starts.cell), rng)
+        infections = spread(world, conditions, work, len(starts.cell), rng)
         if infections == NO_ROOM:
             if may_grow:
                 return run, tries, NO_ROOM
@@ -188,7 +195,12 @@ class _Room:
         self.work = make_workspace(self.world, min(4 * room, limit))
 
     def spread(
-        self, world: World, past: Records, given: Conditions, limit: int, rng: np.random.Generator
+        self,
+        world: World,
+        past: Records,
+        conditions: Conditions,
+        limit: int,
+        rng: np.random.Generator,
     ) -> tuple[Records, bool]:
         "One outbreak that goes on from `past`, replayed until it fits; and whether it was stopped."
         state = rng.bit_generator.state
@@ -196,7 +208,7 @@ class _Room:
             work = self.up_to(limit)
             if len(past) < len(work.histories):
                 work.histories[: len(past)] = past
-                infections = spread(world, given, work, len(past), rng)
+                infections = spread(world, conditions, work, len(past), rng)
                 if infections != NO_ROOM:
                     return work.histories[:infections].copy(), False
                 if len(work.histories) == limit:
@@ -296,37 +308,44 @@ class Simulator:
         bounds = np.append(0, np.cumsum(batch.infections))
         return np.concatenate(pieces, dtype=HISTORY), bounds, batch.stopped
 
-    def carry_on(self, past: Records, given: Conditions, rng: np.random.Generator) -> Records:
+    def carry_on(self, past: Records, conditions: Conditions, rng: np.random.Generator) -> Records:
         "The histories in `past`, followed by those of everyone who is infected after them."
-        return self._continue(self.world, past, given, NO_LIMIT, rng)[0]
+        return self._continue(self.world, past, conditions, NO_LIMIT, rng)[0]
 
     def carry_on_within(
-        self, allowance: Allowance, past: Records, given: Conditions, rng: np.random.Generator
+        self, allowance: Allowance, past: Records, conditions: Conditions, rng: np.random.Generator
     ) -> tuple[Records, bool]:
         "The same, as far as `allowance` goes, and whether the outbreak was stopped."
         limit = len(past) + allowance.next_limit()
-        histories, stopped = self._continue(self.world, past, given, limit, rng)
+        histories, stopped = self._continue(self.world, past, conditions, limit, rng)
         allowance.spend(1, len(histories) - len(past), stopped=stopped)
         return histories, stopped
 
-    def spreads_again(self, past: Records, given: Conditions, rng: np.random.Generator) -> bool:
+    def spreads_again(
+        self, past: Records, conditions: Conditions, rng: np.random.Generator
+    ) -> bool:
         "Whether the cases in `past` ever infect anybody else, with nothing coming from outside."
         closed = self.world._replace(
             roles=self.world.roles._replace(import_start=self.slots[math.inf])
         )
-        given = given._replace(horizon=math.inf, most=len(past))
-        return len(self._continue(closed, past, given, NO_LIMIT, rng)[0]) > len(past)
+        conditions = conditions._replace(horizon=math.inf, most=len(past))
+        return len(self._continue(closed, past, conditions, NO_LIMIT, rng)[0]) > len(past)
 
     def _batch(self, values: Floats, alternatives: Ints, final_size: int | None) -> _Batch:
         sizes = (0, NO_LIMIT) if final_size is None else (int(final_size), int(final_size))
         horizon = horizon_of(self.slots.study)
         _check_rates(self.world, self._audiences, values, horizon)
-        given = np.array(values, float, order="C"), np.array(alternatives, np.int64), horizon
+        conditions = np.array(values, float, order="C"), np.array(alternatives, np.int64), horizon
         results = np.zeros(len(values), np.int64), np.zeros(len(values), bool)
-        return _Batch(*given, *sizes, np.empty(0), *results)
+        return _Batch(*conditions, *sizes, np.empty(0), *results)
 
     def _continue(
-        self, world: World, past: Records, given: Conditions, limit: int, rng: np.random.Generator
+        self,
+        world: World,
+        past: Records,
+        conditions: Conditions,
+        limit: int,
+        rng: np.random.Generator,
     ) -> tuple[Records, bool]:
-        _check_rates(world, self._audiences, given.values[None], given.horizon)
-        return self._room.spread(world, past, given, limit, rng)
+        _check_rates(world, self._audiences, conditions.values[None], conditions.horizon)
+        return self._room.spread(world, past, conditions, limit, rng)

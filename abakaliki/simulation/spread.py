@@ -12,19 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.compiling import Floats, Ints, Record, Records, inline_kernel, kernel
-from ..model.histories import HISTORY, NO_LAYER, OUTSIDE, infectious_until
+from ..model.histories import HISTORY, NO_LAYER, OUTSIDE, count_forward, infectious_until
 from ..model.mixing import AFTER, BEFORE, NO_POOL, Population, count_population, multiplier
 from abakaliki.model.stages import (
     DELAY,
     ILLNESS,
     LATENT,
     PRODROME,
+    Laws,
     Roles,
     Slots,
     assign_roles,
     draw_duration,
+    laws_of,
 )
-from .diary import CONTACT, make_room, strike_first
+from .queue import CONTACT, pop, push
 from .rosters import EVERYONE, Rosters, draw_up_rosters, find_seat, present
 
 # %% ../../nbs/simulation/02_spread.ipynb #da912c86
@@ -52,7 +54,7 @@ class Workspace(NamedTuple):
     "The arrays that a run writes on."
 
     histories: Records
-    diary: Records
+    queue: Records
     reached: Ints  # [cell]; all zero between runs
     touched: Ints  # the cells in which `reached` is not zero
 
@@ -67,16 +69,21 @@ def build_world(slots: Slots) -> World:
 def make_workspace(world: World, room: int) -> Workspace:
     "Space for an outbreak of up to `room` infections."
     _, cells, layers = world.population.pool.shape
-    diary = np.zeros(room * layers + 1, CONTACT)
-    return Workspace(np.zeros(room, HISTORY), diary, *np.zeros((2, cells), np.int64))
+    queue = np.zeros(room * layers + 1, CONTACT)
+    return Workspace(np.zeros(room, HISTORY), queue, *np.zeros((2, cells), np.int64))
 
 # %% ../../nbs/simulation/02_spread.ipynb #7b5fe37c
 @inline_kernel
 def _current_step(
-    world: World, given: Conditions, histories: Records, source: int, layer: int, now: float
+    world: World, conditions: Conditions, histories: Records, source: int, layer: int, now: float
 ) -> tuple[float, int, int, float]:
     "The rate at which `source` meets each of a run of roster entries, and until when."
-    population, roles, rosters, values = world.population, world.roles, world.rosters, given.values
+    population, roles, rosters, values = (
+        world.population,
+        world.roles,
+        world.rosters,
+        conditions.values,
+    )
     if source == OUTSIDE:
         front, back, until = present(rosters, EVERYONE, now)
         return values[roles.import_rate], front, back, until
@@ -89,7 +96,11 @@ def _current_step(
         return 0.0, 0, 0, until
 
     front, back, change = present(rosters, pool, now)
-    others = rosters.ahead[given.alternative, back] - rosters.ahead[given.alternative, front] - 1
+    others = (
+        rosters.ahead[conditions.alternative, back]
+        - rosters.ahead[conditions.alternative, front]
+        - 1
+    )
     if others < 1:
         return 0.0, 0, 0, min(until, change)
     exponent = values[roles.size_exponent[layer]]
@@ -103,32 +114,37 @@ def _current_step(
 @inline_kernel
 def _plan_contact(
     world: World,
-    given: Conditions,
+    conditions: Conditions,
     work: Workspace,
     stream: tuple[int, int, float],
     ceiling: float,
     planned: int,
     rng: np.random.Generator,
 ) -> int:
-    "Add the next useful contact of a (source, layer, time) to the diary, and return its length."
+    "Add the next useful contact of a (source, layer, time) to the queue, and return its length."
     source, layer, now = stream
-    rosters, values, end = world.rosters, given.values, given.horizon
+    rosters, values, end = world.rosters, conditions.values, conditions.horizon
     if source != OUTSIDE:
         control = values[world.roles.isolation_start]
         end = min(end, infectious_until(work.histories[source], control))
     to_spend = rng.standard_exponential()
     while now < end:
-        rate, front, back, until = _current_step(world, given, work.histories, source, layer, now)
-        size = rosters.ahead[given.alternative, back] - rosters.ahead[given.alternative, front]
+        rate, front, back, until = _current_step(
+            world, conditions, work.histories, source, layer, now
+        )
+        size = (
+            rosters.ahead[conditions.alternative, back]
+            - rosters.ahead[conditions.alternative, front]
+        )
         rate, until = rate * size * ceiling, min(until, end)
         while to_spend < rate * (until - now):
             now += to_spend / rate
             seat = int(rng.random() * size)
-            cell, place = find_seat(rosters, given.alternative, front, back, seat)
+            cell, place = find_seat(rosters, conditions.alternative, front, back, seat)
             if place >= work.reached[cell]:
                 susceptibility = multiplier(world.population.susceptibility, cell, values)
                 if susceptibility == ceiling or rng.random() * ceiling < susceptibility:
-                    contact = work.diary[make_room(work.diary, planned, now)]
+                    contact = work.queue[push(work.queue, planned, now)]
                     contact.place, contact.cell = place, cell
                     contact.source, contact.layer = source, layer
                     return planned + 1
@@ -139,15 +155,11 @@ def _plan_contact(
 
 # %% ../../nbs/simulation/02_spread.ipynb #0d6119eb
 @inline_kernel
-def draw_course(
-    case: Record, exposure: float, stages: Records, values: Floats, rng: np.random.Generator
-) -> None:
+def draw_course(case: Record, exposure: float, laws: Laws, rng: np.random.Generator) -> None:
     "Fill in the times of a case that is exposed at `exposure`."
-    case.exposure = exposure
-    case.infectious = exposure + draw_duration(stages[LATENT], values, rng)
-    case.onset = case.infectious + draw_duration(stages[PRODROME], values, rng)
-    case.illness = draw_duration(stages[ILLNESS], values, rng)
-    case.delay = draw_duration(stages[DELAY], values, rng)
+    latent, prodrome = draw_duration(laws[LATENT], rng), draw_duration(laws[PRODROME], rng)
+    count_forward(case, exposure, latent, prodrome)
+    case.illness, case.delay = draw_duration(laws[ILLNESS], rng), draw_duration(laws[DELAY], rng)
 
 
 @inline_kernel
@@ -161,12 +173,14 @@ def _reach(work: Workspace, cell: int, touched: int) -> int:
 
 
 @inline_kernel
-def _is_unprotected(world: World, given: Conditions, cell: int, rng: np.random.Generator) -> bool:
+def _is_unprotected(
+    world: World, conditions: Conditions, cell: int, rng: np.random.Generator
+) -> bool:
     if not world.population.vaccinated[cell]:
         return True
-    if len(given.unprotected):
-        return bool(rng.random() < given.unprotected[cell])
-    return bool(rng.random() >= given.values[world.roles.efficacy])
+    if len(conditions.unprotected):
+        return bool(rng.random() < conditions.unprotected[cell])
+    return bool(rng.random() >= conditions.values[world.roles.efficacy])
 
 
 @inline_kernel
@@ -182,40 +196,41 @@ NO_ROOM = -1
 
 @kernel
 def spread(
-    world: World, given: Conditions, work: Workspace, cases: int, rng: np.random.Generator
+    world: World, conditions: Conditions, work: Workspace, cases: int, rng: np.random.Generator
 ) -> int:
     "Continue from the first `cases` histories. Returns how many there are at the end, or NO_ROOM."
     roles, histories = world.roles, work.histories
-    ceiling = _greatest_susceptibility(world, given.values)
+    laws = laws_of(roles.stages, conditions.values)
+    ceiling = _greatest_susceptibility(world, conditions.values)
     touched = seen = followed = 0
     for row in range(cases):
         touched = _reach(work, histories[row].cell, touched)
-    stream = (OUTSIDE, NO_LAYER, max(given.start, given.values[roles.import_start]))
-    planned = _plan_contact(world, given, work, stream, ceiling, 0, rng)
+    stream = (OUTSIDE, NO_LAYER, max(conditions.start, conditions.values[roles.import_start]))
+    planned = _plan_contact(world, conditions, work, stream, ceiling, 0, rng)
 
     while True:
         for row in range(followed, cases):
-            seen += histories[row].onset <= given.horizon
+            seen += histories[row].onset <= conditions.horizon
             for layer in range(len(roles.rate)):
-                stream = (row, layer, max(given.start, histories[row].infectious))
-                planned = _plan_contact(world, given, work, stream, ceiling, planned, rng)
+                stream = (row, layer, max(conditions.start, histories[row].infectious))
+                planned = _plan_contact(world, conditions, work, stream, ceiling, planned, rng)
         followed = cases
-        if planned == 0 or seen > given.most:
+        if planned == 0 or seen > conditions.most:
             break
         if cases == len(histories):
             cases = NO_ROOM
             break
-        contact = work.diary[0]
+        contact = work.queue[0]
         if contact.place >= work.reached[contact.cell]:
             touched = _reach(work, contact.cell, touched)
-            if _is_unprotected(world, given, contact.cell, rng):
+            if _is_unprotected(world, conditions, contact.cell, rng):
                 case = histories[cases]
                 case.cell, case.infector, case.layer = contact.cell, contact.source, contact.layer
-                draw_course(case, contact.time, roles.stages, given.values, rng)
+                draw_course(case, contact.time, laws, rng)
                 cases += 1
         onward = (contact.source, contact.layer, contact.time)
-        strike_first(work.diary, planned)
-        planned = _plan_contact(world, given, work, onward, ceiling, planned - 1, rng)
+        pop(work.queue, planned)
+        planned = _plan_contact(world, conditions, work, onward, ceiling, planned - 1, rng)
 
     for position in range(touched):
         work.reached[work.touched[position]] = 0
