@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['DESIGNS', 'Design', 'plain', 'paper', 'no_latent', 'no_prodrome', 'no_illness', 'stage_means', 'multipliers',
-           'exponent', 'imported', 'in_progress', 'outside', 'ranges', 'unknown_onsets', 'whole_days', 'make_design']
+           'exponent', 'imported', 'in_progress', 'outside', 'ranges', 'unknown_onsets', 'whole_days', 'brief_stages',
+           'vague_priors', 'shared_roles', 'zeros', 'make_design']
 
 # %% ../../nbs/evidence/10_designs.ipynb #41a31f9f
 from collections.abc import Callable
@@ -187,6 +188,53 @@ def whole_days(design: Design) -> Design:
     "Onsets are rounded to the nearest day."
     return _with(design, whole_day_onsets=True)
 
+# %% ../../nbs/evidence/10_designs.ipynb #04af9983
+def brief_stages(design: Design) -> Design:
+    "Means that reach down to zero with the sd fixed, so that some durations are censored."
+    sds = {"latent": 2.0, "prodrome": 1.5, "illness": 2.0}
+    priors = {name: Prior("uniform", 0, 2 * sd) for name, sd in (sds | {"delay": 1.0}).items()}
+    stages: dict[str, Any] = {name: Stage(name, sd=sd) for name, sd in sds.items()}
+    return _with(
+        paper(design), priors, isolation=Isolation("t_q", Stage("delay", sd=1.0)), **stages
+    )
+
+
+def vague_priors(design: Design) -> Design:
+    "Priors that pile up at their limits, or span many orders of magnitude."
+    priors = {
+        "home": Prior("gamma", 0.5, 1.5),
+        "b": Prior("lognormal", 0.3, 2.0),
+        "v": Prior("beta", 0.3, 0.3),
+        "t_q": Prior("uniform", -30, 60),
+    }
+    return _with(paper(design), priors)
+
+
+def shared_roles(design: Design) -> Design:
+    "One parameter is a rate, a multiplier and a mean, and another is two means."
+    priors = {"village": Prior("gamma", 0.3, 0.1), "both": Prior("gamma", 3, 1)}
+    return _with(
+        design,
+        priors,
+        latent=Stage("both", shape=3),
+        prodrome=Stage("village", shape=2),
+        illness=Stage("both", sd=1.5),
+        susceptibility={"age": {"adult": "village"}},
+    )
+
+
+def zeros(design: Design) -> Design:
+    "A harmless prodrome, a perfect vaccine, a layer with no contacts and people who never infect."
+    others = {name: prior for name, prior in design.study.parameters.items() if name != "b"}
+    return _with(
+        design,
+        parameters=others,
+        prodrome_infectivity=0.0,
+        vaccine=Vaccine("vaccinated", 1.0),
+        layers=(*design.study.layers, Layer("church", 0.0, within=("church",))),
+        infectivity={"church": {"yes": 0.0}},
+    )
+
 # %% ../../nbs/evidence/10_designs.ipynb #64374b44
 _CROWD = (paper, stage_means, multipliers, exponent, ranges, unknown_onsets, whole_days)
 DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
@@ -205,6 +253,11 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
     "unknown onsets": (unknown_onsets,),
     "whole-day onsets": (whole_days,),
     "in progress": (in_progress,),
+    "removals, in progress": (no_latent, no_illness, in_progress),
+    "brief stages": (brief_stages,),
+    "vague priors": (vague_priors,),
+    "shared roles": (shared_roles,),
+    "zeros": (zeros,),
     "all, with an index": (*_CROWD, in_progress),
     "all, with imports": (*_CROWD, imported, outside),
     "all, with no latent stage": (no_latent, *_CROWD, imported, outside),

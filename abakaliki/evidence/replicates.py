@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FIRST_DAY', 'LAST_DAY', 'INDEX_WINDOW', 'FEWEST', 'MOST', 'DAYS_AHEAD', 'draw_from', 'log_ways', 'Truth',
-           'draw_truth']
+           'draw_truth', 'Village']
 
 # %% ../../nbs/evidence/11_replicates.ipynb #bf7a24a5
 import math
@@ -14,10 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .designs import Design
+from .designs import Design, make_design
+from ..model.assembly import Model, assemble
 from ..model.compiling import Bools, Floats, Ints, Records
 from ..model.histories import HISTORY, NO_LAYER, NOBODY, horizon_of
 from ..model.mixing import cell_table
+from ..model.routes import build_network
+from ..model.stages import laws_of
 from ..simulation.outbreaks import line_list
 from ..simulation.simulator import NO_LIMIT, Simulator
 from ..simulation.spread import Conditions, draw_course
@@ -49,13 +52,13 @@ def _draw_starts(
     population, roles = simulator.world.population, simulator.world.roles
     count = design.imported or (0 if design.study.imports else 1)
     ahead = np.cumsum(population.people[alternative])
-    starts = np.zeros(count, HISTORY)
+    starts = np.zeros(count, HISTORY).view(np.recarray)
     starts["cell"] = np.searchsorted(ahead, rng.permutation(ahead[-1])[:count], side="right")
     if np.any(population.vaccinated[starts["cell"]] & (rng.random(count) < values[roles.efficacy])):
         return None
     starts["infector"], starts["layer"] = NOBODY, NO_LAYER
     for case in starts:
-        draw_course(case, rng.uniform(*INDEX_WINDOW), roles.stages, values, rng)
+        draw_course(case, rng.uniform(*INDEX_WINDOW), laws_of(roles.stages, values), rng)
     if design.imported:
         shift = rng.uniform(FIRST_DAY - 0.5, LAST_DAY + 0.5, count) - starts["onset"]
         for event in ("exposure", "infectious", "onset"):
@@ -97,7 +100,7 @@ DAYS_AHEAD = 14
 
 
 class Truth(NamedTuple):
-    "A simulated study, and everything about it that a fit has to guess."
+    "A simulated study, and everything about it that a fit has to infer."
 
     study: Study
     parameters: dict[str, float]
@@ -121,8 +124,10 @@ def _try_truth(design: Design, simulator: Simulator, rng: np.random.Generator) -
     starts = _draw_starts(design, simulator, values, alternative, rng)
     if starts is None or np.any(starts["onset"] > horizon):
         return None
-    given = Conditions(values, alternative, -math.inf, horizon + DAYS_AHEAD, NO_LIMIT, np.empty(0))
-    whole = simulator.carry_on(starts, given, rng)
+    conditions = Conditions(
+        values, alternative, -math.inf, horizon + DAYS_AHEAD, NO_LIMIT, np.empty(0)
+    )
+    whole = simulator.carry_on(starts, conditions, rng)
     size = int(np.sum(whole["onset"] <= horizon))
     if not FEWEST <= size <= MOST:
         return None
@@ -144,3 +149,22 @@ def _try_truth(design: Design, simulator: Simulator, rng: np.random.Generator) -
     cases["imported"] = (listed["infector"] == NOBODY) & (design.imported > 0)
     ahead = int(np.sum(whole["onset"] <= horizon + DAYS_AHEAD)) - size
     return Truth(replace(study, cases=cases), drawn, alternative, histories, ahead)
+
+# %% ../../nbs/evidence/11_replicates.ipynb #3eb3bf8e
+class Village:
+    "A design, ready to give many truths."
+
+    def __init__(self, name: str) -> None:
+        self.design = make_design(name)
+        self.simulator = Simulator(self.design.study)
+        self.roles, self.population = self.simulator.world.roles, self.simulator.world.population
+        everyone = self.population._replace(case_cell=np.arange(len(self.population.vaccinated)))
+        self.network = build_network(self.simulator.slots, self.roles, everyone)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Truth, Model]:
+        "A truth, and its study as arrays."
+        truth = draw_truth(self.design, self.simulator, rng)
+        listed = self.population._replace(
+            case_cell=truth.histories["cell"][: len(truth.study.cases)]
+        )
+        return truth, assemble(truth.study, self.roles, listed, self.network)
