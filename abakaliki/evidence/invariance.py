@@ -18,12 +18,12 @@ from scipy import stats
 from .calibration import generator_for, in_batches, limit_for, quantities
 from .replicates import Truth, Village
 from ..model.assembly import Model
-from ..model.compiling import Floats, Ints, Records, call_step, kernel
+from ..model.compiling import Floats, Ints, Records, call_step, kernel, pack
 from ..model.histories import HISTORY
 from ..model.priors import position_of
-from ..sampler.chain import Chain, Tuning, chain_at, evaluate_state
+from ..sampler.chain import Chain, Tuning, chain_at
 from ..sampler.moves import MOVES, TALLY, Valid, assign_moves, moves_of_a_sweep, plan_steps
-from ..sampler.state import STATUS, copy_rows, new_state
+from ..sampler.state import STATUS, copy_rows, evaluate, new_state
 from ..sampler.sweep import STEP, compile_plan
 
 # %% ../../nbs/evidence/12_invariance.ipynb #038cc590
@@ -56,7 +56,7 @@ def _apply_each(
     model: Model, chain: Chain, plans: Records, ends: Ints, after: _After, rng: np.random.Generator
 ) -> None:
     "Run each plan from the chain's state. Row 0 of `after` is that state, and the rest follow."
-    state = chain.state
+    state, packed = chain.state, pack((model, chain, rng))
     for run in range(len(ends)):
         if run > 0:
             copy_rows(after.histories[0], state.histories, _ROOM)
@@ -68,7 +68,7 @@ def _apply_each(
             chain.tuning.sweep[0].leapt = False
             for _ in range(_REPEATS):
                 for step in plans[ends[run - 1] : ends[run]]:
-                    call_step(step.address, model, chain, rng)
+                    call_step(step.address, packed)
         copy_rows(state.histories, after.histories[run], _ROOM)
         copy_rows(state.position, after.positions[run], len(state.position))
         copy_rows(state.status, after.status[run:], 1)
@@ -100,7 +100,7 @@ def _move_batch(runs: Sequence[str], name: str, replicates: range) -> list[pd.Da
             np.zeros((rows, len(chain.state.position))),
             np.zeros(rows, STATUS),
         )
-        evaluate_state(model, chain, rng)
+        evaluate(model, chain.state)
         ends = np.cumsum([0, *map(len, plans)])
         _apply_each(model, chain, np.concatenate([np.zeros(0, STEP), *plans]), ends, after, rng)
         names = [village.simulator.slots.entries[slot] for slot in chain.state.priors.slot]

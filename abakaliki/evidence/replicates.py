@@ -18,7 +18,6 @@ from .designs import Design, make_design
 from ..model.assembly import Model, assemble
 from ..model.compiling import Bools, Floats, Ints, Records
 from ..model.histories import HISTORY, NO_LAYER, NOBODY, horizon_of
-from ..model.mixing import cell_table
 from ..model.routes import build_network
 from ..model.stages import laws_of
 from ..simulation.outbreaks import line_list
@@ -143,7 +142,7 @@ def _try_truth(design: Design, simulator: Simulator, rng: np.random.Generator) -
     if rng.random() >= math.exp(ways[np.isfinite(ways)].min() - ways[alternative]):
         return None
 
-    cases = line_list(study, cell_table(study), listed)
+    cases = line_list(study, simulator.cells, listed)
     cases["onset"] = cases["onset"].mask(ranged | lost)
     cases["onset_from"], cases["onset_to"] = np.where(ranged, [block, block + 2], np.nan)
     cases["imported"] = (listed["infector"] == NOBODY) & (design.imported > 0)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Ints', 'Bools', 'Positions', 'Records', 'Record', 'Function', 'Counts', 'code_digest', 'cache_folder',
-           'kernel', 'inline_kernel', 'call_step', 'address_of', 'step_kernel', 'announcing_compilation']
+           'kernel', 'inline_kernel', 'pack', 'call_step', 'StepKernel', 'step_kernel', 'announcing_compilation']
 
 # %% ../../nbs/model/00_compiling.ipynb #f47b779a
 import ast
@@ -23,7 +23,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, event, registry, serialize, sigutils, types
+from numba._dispatcher import compute_fingerprint
+from numba.core import caching, cgutils, compiler, event, registry, serialize, sigutils, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -113,16 +114,9 @@ def _compile(function: Callable[..., Any], **options: bool) -> Any:
     return compiled
 
 
-class _Unwrapped(registry.CPUDispatcher):  # type: ignore[misc]
+class _Inlined(registry.CPUDispatcher):  # type: ignore[misc]
     def __call__(self, *arguments: Any) -> Any:
-        return self.from_python(*arguments)
-
-
-def _compile_unwrapped(function: Function, from_python: Any, **options: bool) -> Function:
-    compiled = _compile(function, no_cpython_wrapper=True, **options)
-    if not numba.config.DISABLE_JIT:
-        compiled.__class__, compiled.from_python = _Unwrapped, from_python
-    return cast(Function, compiled)
+        return self.wrapped(*arguments)
 
 
 def kernel(function: Function) -> Function:
@@ -132,7 +126,10 @@ def kernel(function: Function) -> Function:
 
 def inline_kernel(function: Function) -> Function:
     "A small kernel that is copied into its callers, because a call would cost more than its body."
-    return _compile_unwrapped(function, kernel(function), forceinline=True)
+    compiled = _compile(function, no_cpython_wrapper=True, forceinline=True)
+    if not numba.config.DISABLE_JIT:
+        compiled.__class__, compiled.wrapped = _Inlined, kernel(function)
+    return cast(Function, compiled)
 
 # %% ../../nbs/model/00_compiling.ipynb #1ccc9224
 Counts = tuple[int, int]
@@ -140,41 +137,78 @@ _COUNTS = types.UniTuple(types.int64, 2)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def call_step(_: Any, address: Any, model: Any, chain: Any, rng: Any) -> Any:
+def pack(_: Any, arguments: Any) -> Any:
+    "Inside a kernel, a pointer to a tuple of arguments."
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = cgutils.alloca_once(builder, context.get_data_type(arguments))
+        context.pack_value(builder, arguments, values[0], pointer)
+        return pointer
+
+    return types.CPointer(arguments)(arguments), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _unpack(_: Any, packed: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.unpack_value(builder, packed.dtype, values[0])
+
+    return packed.dtype(packed), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_step(_: Any, address: Any, packed: Any) -> Any:
     "Inside a kernel, call the step at `address`."
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, signature.args[1:]
-        pointer = convention.get_function_type(_COUNTS, kinds).as_pointer()
-        step = builder.inttoptr(values[0], pointer)
-        status, counts = convention.call_function(builder, step, _COUNTS, kinds, values[1:])
+        convention = context.call_conv
+        step = builder.inttoptr(
+            values[0], convention.get_function_type(_COUNTS, [packed]).as_pointer()
+        )
+        status, counts = convention.call_function(builder, step, _COUNTS, [packed], values[1:])
         with builder.if_then(status.is_error, likely=False):
             convention.return_status_propagate(builder, status)
         return counts
 
-    return _COUNTS(address, model, chain, rng), generate
+    return _COUNTS(address, packed), generate
 
-
-def address_of(step: Any, kinds: tuple[Any, ...]) -> int:
-    "Compile `step` for arguments of these numba types, and say where its machine code lies."
-    step.compile(_COUNTS(*kinds))
-    compiled = step.overloads[kinds]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
+# %% ../../nbs/model/00_compiling.ipynb #18a10b85
 @kernel
-def _call_step(address: int, model: Any, chain: Any, rng: np.random.Generator) -> Counts:
-    return call_step(address, model, chain, rng)  # type: ignore[no-any-return]
+def _call_step(address: int, model: Any, chain: Any, rng: np.random.Generator) -> Any:
+    return call_step(address, pack((model, chain, rng)))
 
 
-def step_kernel(function: Function) -> Function:
-    "Compile `function(model, chain, rng)` as a step. Python can call it like any function."
+class StepKernel:
+    "`function(model, chain, rng)`, compiled as a step. Python can call it like any function."
 
-    def from_python(*arguments: Any) -> Counts:
-        return _call_step(address_of(step, tuple(map(numba.typeof, arguments))), *arguments)
+    def __init__(self, function: Callable[[Any, Any, np.random.Generator], Counts]) -> None:
+        self.py_func, body = function, numba.njit(inline="always")(function)
 
-    step = _compile_unwrapped(function, from_python)
-    return step
+        def entry(packed: Any) -> Any:
+            model, chain, rng = _unpack(packed)
+            return body(model, chain, rng)
+
+        for name in ("__module__", "__name__", "__qualname__", "__doc__"):
+            setattr(entry, name, getattr(function, name))
+        self.name, self._entry = function.__name__, _compile(entry, no_cpython_wrapper=True)
+        self._addresses: dict[bytes, int] = {}
+
+    def address(self, model: Any, chain: Any) -> int:
+        "Compile the step for arguments like these, and say where its machine code lies."
+        if (key := compute_fingerprint((model, chain))) not in self._addresses:
+            packed = types.CPointer(numba.typeof((model, chain, np.random.default_rng())))
+            self._entry.compile(_COUNTS(packed))
+            code = self._entry.overloads[(packed,)]
+            self._addresses[key] = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
+        return self._addresses[key]
+
+    def __call__(self, model: Any, chain: Any, rng: np.random.Generator) -> Counts:
+        return cast(Counts, _call_step(self.address(model, chain), model, chain, rng))
+
+
+def step_kernel(function: Callable[[Any, Any, np.random.Generator], Counts]) -> StepKernel:
+    "The decorator for a step."
+    return StepKernel(function)
 
 # %% ../../nbs/model/00_compiling.ipynb #1a2d0843
 _ONCE = "Compiling for this machine: about a minute, once."

@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .compiling import Floats, Ints, Positions, Records, inline_kernel
 from .histories import NO_LAYER, has_unseen, horizon_of
@@ -22,30 +21,36 @@ from ..study.description import Study
 _EVERYONE = -2
 
 
-def _stays(population: Population, layer: int) -> pd.DataFrame:
+def _stays(population: Population, layer: int) -> Records:
     "Who sends and who receives in each pool of `layer`, and when."
     pool = np.where(population.outsider[:, :, layer], _EVERYONE, population.pool[:, :, layer])
     moved = np.where(pool[BEFORE] != pool[AFTER], population.moved_on, -math.inf)
-    cells = pd.DataFrame({"cell": np.arange(len(moved)), "sends": True})
-    before = cells.assign(pool=pool[BEFORE], since=-math.inf, until=moved)
-    after = cells.assign(pool=pool[AFTER], since=moved, until=math.inf)
-    stays = pd.concat([before, after])
-    stays = stays[(stays["pool"] != NO_POOL) & (stays["since"] < stays["until"])]
-    stays = stays.assign(receives=stays["pool"] != _EVERYONE)
-    if stays["receives"].all():
-        return stays
-    everyone = after.assign(pool=_EVERYONE, since=-math.inf, sends=False, receives=True)
-    return pd.concat([stays, everyone])
+    cells = np.arange(len(moved))
+    parts = [
+        (cells, pool[BEFORE], -math.inf, moved, True, pool[BEFORE] != _EVERYONE),
+        (cells, pool[AFTER], moved, math.inf, True, pool[AFTER] != _EVERYONE),
+    ]
+    if population.outsider[:, :, layer].any():
+        parts.append((cells, _EVERYONE, -math.inf, math.inf, False, True))
+    columns = np.concatenate([np.broadcast_arrays(*part) for part in parts], axis=1)
+    stays = _records("cell:i4 pool:i8 since:f8 until:f8 sends:? receives:?", *columns)
+    return stays[(stays.pool != NO_POOL) & (stays.since < stays.until)]
 
 
-def _cut_at_moves(stays: pd.DataFrame, horizon: float) -> pd.DataFrame:
-    "Split each stay into the periods in which its pool does not change, and number those."
-    days = pd.concat([stays[["pool"]].assign(start=stays[edge]) for edge in ("since", "until")])
-    periods = days.drop_duplicates().sort_values(["pool", "start"])
-    periods["stop"] = periods.groupby("pool")["start"].shift(-1).clip(upper=horizon)
-    periods = periods[periods["start"] < periods["stop"]]
-    cut = stays.merge(periods.assign(period=np.arange(len(periods))), on="pool")
-    return cut[(cut["since"] <= cut["start"]) & (cut["start"] < cut["until"])]
+def _each_in_range(first: Ints, end: Ints) -> tuple[Ints, Ints]:
+    "Every pair (k, n) for which first[k] <= n < end[k]."
+    owner = np.repeat(np.arange(len(first)), end - first)
+    return owner, first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
+
+
+def _cut_at_moves(stays: Records, horizon: float) -> tuple[Ints, Ints, Floats]:
+    "Each stay with each stretch of it in which its pool does not change; and when each begins."
+    days, day = np.unique([stays.since, stays.until], return_inverse=True)
+    cuts, cut = np.unique(stays.pool * len(days) + day.reshape(2, -1), return_inverse=True)
+    stay, stretch = _each_in_range(*cut.reshape(2, -1))
+    begins = days[cuts % len(days)]
+    in_time = begins[stretch] < horizon
+    return stay[in_time], stretch[in_time], begins
 
 # %% ../../nbs/model/05_routes.ipynb #195fd8a3
 class Network(NamedTuple):
@@ -70,20 +75,27 @@ def _distinct_rows(table: Ints) -> tuple[Ints, Ints]:
     return rows, which.ravel()
 
 
-def _routes_in(population: Population, layer: int, study: Study) -> tuple[pd.DataFrame, ...]:
-    "The routes, with their size in each alternative; who receives from each; who sends in each."
-    stays = _stays(population, layer)
-    stays["sends"] &= stays["cell"].isin(population.case_cell) | has_unseen(study)
-    stays = stays[stays["pool"].isin(stays.loc[stays["sends"], "pool"])]
-    cut = _cut_at_moves(stays, horizon_of(study))
-    receivers, senders = cut[cut["receives"]], cut[cut["sends"]]
-    senders = senders.assign(strength=_distinct_rows(population.infectivity[senders["cell"]])[1])
-    routes = senders.drop_duplicates(["period", "strength"]).reset_index(drop=True)
-    heads = pd.DataFrame(population.people.T[receivers["cell"]])
-    sizes = heads.groupby(receivers["period"].to_numpy()).sum().loc[routes["period"]]
-    numbered = routes[["period", "strength"]].assign(route=routes.index)
-    described = routes[["cell", "start", "stop"]].assign(layer=layer)
-    return described, sizes, receivers.merge(numbered), senders.merge(numbered)
+def _routes_in(
+    population: Population, layer: int, study: Study
+) -> tuple[Records, Ints, tuple[Ints, Ints], tuple[Ints, Ints]]:
+    "The routes; their size in each alternative; (cell, route) for receivers, and for senders."
+    stays, horizon = _stays(population, layer), horizon_of(study)
+    stays.sends &= np.isin(stays.cell, population.case_cell) | has_unseen(study)
+    stays = stays[np.isin(stays.pool, stays.pool[stays.sends])]
+    stay, stretch, begins = _cut_at_moves(stays, horizon)
+    cell, sends, receives = stays.cell[stay], stays.sends[stay], stays.receives[stay]
+    strengths, strength = _distinct_rows(population.infectivity[cell[sends]])
+    key = stretch[sends] * len(strengths) + strength
+    _, example, route = np.unique(key, return_index=True, return_inverse=True)
+    its, receivers, theirs = stretch[sends][example], cell[receives], stretch[receives]
+    sizes = [np.bincount(theirs, heads[receivers], len(begins))[its] for heads in population.people]
+    receiver, heard = _each_in_range(np.searchsorted(its, theirs), np.searchsorted(its, theirs + 1))
+    routes = _records(
+        "cell:i8 start:f8 stop:f8 layer:i8",
+        *(cell[sends][example], begins[its], np.minimum(begins[its + 1], horizon)),
+        np.full(len(its), layer),
+    )
+    return routes, np.array(sizes, np.int64).T, (receivers[receiver], heard), (cell[sends], route)
 
 # %% ../../nbs/model/05_routes.ipynb #a8d061a1
 _RECEIVES, _SENDS, _ROUTE_BITS = 0, 1, 32
@@ -93,17 +105,17 @@ def _links(cells: Ints | int, role: int, routes: Ints | int) -> Ints:
     return np.ravel((2 * np.asarray(cells, np.int64) + role) << _ROUTE_BITS | routes)
 
 
-def _find_routes(population: Population, study: Study) -> tuple[pd.DataFrame, Ints, list[Ints]]:
+def _find_routes(population: Population, study: Study) -> tuple[Records, Ints, list[Ints]]:
     "The routes of all layers, their sizes as [route, alternative], and their links."
     routes, sizes, links, first = [], [], [], 0
     for layer in range(population.pool.shape[2]):
         found, heads, *ends = _routes_in(population, layer, study)
-        for role, end in zip((_RECEIVES, _SENDS), ends, strict=True):
-            links.append(_links(end["cell"], role, first + end["route"].to_numpy()))
+        for role, (cell, route) in zip((_RECEIVES, _SENDS), ends, strict=True):
+            links.append(_links(cell, role, first + route))
         routes.append(found)
-        sizes.append(heads.to_numpy())
+        sizes.append(heads)
         first += len(found)
-    return pd.concat(routes), np.concatenate(sizes), links
+    return np.concatenate(routes), np.concatenate(sizes), links
 
 
 def _link_cells(population: Population, links: list[Ints]) -> tuple[Records, Positions]:
@@ -124,7 +136,7 @@ def build_network(slots: Slots, roles: Roles, population: Population) -> Network
     "Cut a population's pools into routes."
     horizon, cell_count = horizon_of(slots.study), len(population.vaccinated)
     routes, sizes, links = _find_routes(population, slots.study)
-    layer, start, stop = (routes[name].to_numpy() for name in ("layer", "start", "stop"))
+    layer, start, stop = (routes[name] for name in ("layer", "start", "stop"))
     infectivity = population.infectivity[routes["cell"]]
     traits = np.column_stack([roles.rate[layer], roles.size_exponent[layer], infectivity, sizes])
     columns = infectivity.shape[1]
@@ -157,9 +169,8 @@ def members_by_route(network: Network, cells: Ints, names: Ints, sending: bool) 
     "Put each of `names` on the list of every route that its cell sends in, or receives from."
     found = network.cells[cells]
     edges = (found.first_send, found.end_link) if sending else (found.first_link, found.first_send)
-    first, end = np.array(edges, np.int64)
-    owner = np.repeat(np.arange(len(cells)), end - first)
-    route = network.links[first[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)]
+    owner, link = _each_in_range(*np.array(edges, np.int64))
+    route = network.links[link]
     order = np.argsort(route, kind="stable")
     bounds = np.searchsorted(route[order], np.arange(len(network.routes) + 1))
     return Members(names[owner[order]].astype(np.int64), bounds.astype(np.int64))

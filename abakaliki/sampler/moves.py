@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Counts, Records
+from ..model.compiling import Records, StepKernel
 from ..model.priors import list_priors
 from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, Slots, uses_in
-from .chain import OFFERS, Chain, Tuning, evaluate_state, new_tuning
+from ..plumbing.errors import InputError
+from .chain import OFFERS, Tuning, evaluate_state, new_tuning
 from .ends import update_all_ends
 from .escape import build_at_risk, draw_unprotected
 from .exposures import take_readings, update_exposures
@@ -29,7 +30,7 @@ from .parameters import update_alternative, update_means, update_weights
 from .periods import update_periods
 from .ridge import reflect_share
 from .unseen import add_and_remove
-from ..study.description import InputError, Study, Value
+from ..study.description import Study, Value
 
 # %% ../../nbs/sampler/15_moves.ipynb #65f71132
 class Valid(Flag):
@@ -52,7 +53,7 @@ FILLED_IN = Valid.INFECTORS | Valid.AT_RISK
 class Step(NamedTuple):
     "One kernel of a sweep. Whatever it does not say that it leaves valid is stale after it."
 
-    run: Callable[[Model, Chain, np.random.Generator], Counts]
+    run: StepKernel
     needs: Valid
     gives: Valid
     keeps: Valid = Valid.NOTHING  # valid afterwards, if it was before

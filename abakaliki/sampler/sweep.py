@@ -10,19 +10,10 @@ __all__ = ['STEP', 'DRAW', 'PROGRESS', 'DONE', 'CHAIN_FULL', 'TRACE_FULL', 'comp
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from ..model.assembly import Model, build_model
-from abakaliki.model.compiling import (
-    Floats,
-    Ints,
-    Records,
-    address_of,
-    call_step,
-    inline_kernel,
-    kernel,
-)
+from ..model.compiling import Floats, Ints, Records, call_step, inline_kernel, kernel, pack
 from ..model.histories import HISTORY, histories_from
 from ..model.stages import Slots, assign_slots
 from .chain import Chain, chain_at
@@ -39,8 +30,8 @@ _SUPPLIER = len(MOVES)
 
 def compile_plan(plan: list[Planned], model: Model, chain: Chain) -> Records:
     "For each step, its address and its row of the table."
-    kinds, rows = tuple(map(numba.typeof, (model, chain, np.random.default_rng()))), [*MOVES, ""]
-    steps = [(address_of(planned.step.run, kinds), rows.index(planned.move)) for planned in plan]
+    rows = [*MOVES, ""]
+    steps = [(planned.step.run.address(model, chain), rows.index(planned.move)) for planned in plan]
     return np.array(steps, STEP).view(np.recarray)
 
 
@@ -146,7 +137,7 @@ def run_sweeps(
     rng: np.random.Generator,
 ) -> int:
     "Sweep until the trace holds `until_draw` draws, or say what lacks room."
-    progress, sweep = trace.progress[0], chain.tuning.sweep[0]
+    progress, sweep, packed = trace.progress[0], chain.tuning.sweep[0], pack((model, chain, rng))
     while progress.drawn < until_draw and not progress.stop:
         room_needed = chain.state.status[0].infected + most_attempts(model)
         if room_needed > len(chain.state.histories):
@@ -156,7 +147,7 @@ def run_sweeps(
         sweep.gain = 1 / math.sqrt(4 + progress.sweeps - progress.tuning_since) if tune else 0.0
         sweep.rounds = 1 if progress.sweeps else 50
         for step in plan:
-            accepted, made = call_step(step.address, model, chain, rng)
+            accepted, made = call_step(step.address, packed)
             trace.counts[step.move, 0] += accepted
             trace.counts[step.move, 1] += made
         progress.sweeps += 1

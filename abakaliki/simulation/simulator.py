@@ -7,9 +7,11 @@ __all__ = ['NO_LIMIT', 'MOST_CONTACTS', 'Starts', 'starting_cases', 'draw_starts
 
 # %% ../../nbs/simulation/03_simulator.ipynb #3affe23c
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..model.compiling import Bools, Floats, Ints, Records, kernel
 from abakaliki.model.histories import (
@@ -20,7 +22,9 @@ from abakaliki.model.histories import (
     horizon_of,
     onset_windows,
 )
+from ..model.mixing import cell_table
 from ..model.stages import ILLNESS, PRODROME, assign_slots, laws_of
+from ..plumbing.errors import InputError
 from .runaways import MOST_INFECTIONS, Allowance
 from abakaliki.simulation.spread import (
     NO_ROOM,
@@ -32,7 +36,7 @@ from abakaliki.simulation.spread import (
     make_workspace,
     spread,
 )
-from ..study.description import InputError, Study
+from ..study.description import Study
 
 # %% ../../nbs/simulation/03_simulator.ipynb #6cbc26a1
 class Starts(NamedTuple):
@@ -264,6 +268,11 @@ class Simulator:
         self.starts = starting_cases(study, self.world.population.case_cell)
         self._audiences = _largest_audiences(self.world)
         self._room = _Room(self.world, len(self.starts.cell))
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        "The attributes of each cell."
+        return cell_table(self.slots.study)
 
     def allowance(self, values: Floats, runs: int, *, keeps_cases: bool) -> Allowance:
         "What `runs` outbreaks may cost, at values like the rows of `values`."
