@@ -9,16 +9,19 @@ run: $(VENV)/.installed
 
 # Two workers fill two cores, so threads of linear algebra would only wait for each other.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
-CORE = $(wildcard $(patsubst %,tests/test_%.py,invariance moves likelihood repository study))
+# The sampler's own tests run with every index checked, which takes a compilation of its own.
+CHECKED := $(patsubst %,tests/test_%.py,invariance moves likelihood)
 CHANGED = $(shell git diff --name-only --diff-filter=d HEAD -- 'nbs/*.ipynb'; \
 	git ls-files --others --exclude-standard -- 'nbs/*.ipynb')
 
 # The tests of the core, and the notebooks that differ from the last commit.
-quick: export lint kernels
-	$(PYTEST) -q $(CORE) $(CHANGED:%='tests/test_notebooks.py::test_the_notebook_runs[%]')
+quick: export lint
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q $(CHECKED) tests/test_repository.py \
+		$(CHANGED:%='tests/test_notebooks.py::test_the_notebook_runs[%]')
 
 test: kernels
-	$(PYTEST) --ignore tests/test_site.py
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q $(CHECKED)
+	$(PYTEST) $(addprefix --ignore ,$(CHECKED) tests/test_site.py)
 
 # Compile once, so that parallel workers do not each do it.
 kernels: $(VENV)/.installed

@@ -10,8 +10,9 @@ import abakaliki as ab
 from abakaliki.paper.approximate_likelihood import approximate, log_likelihood
 from abakaliki.paper.profiles import maximise, profile_table, quantity_called
 
-# From a separate implementation, on a grid of 0.05 days.
-INDEPENDENT = {
+# From a plain implementation that was written apart from this one, on a grid of 0.05 days. That
+# code is not in the repository, so these values cannot be regenerated here.
+REFERENCE = {
     "lambda_a": 0.0285,
     "lambda_f": 0.0560,
     "lambda_h": 0.349,
@@ -19,7 +20,7 @@ INDEPENDENT = {
     "t_q": 51.8,
     "R0": 7.10,
 }
-INDEPENDENT_B = 0.150
+REFERENCE_B = 0.150
 
 
 def five_people(cases, **settings):
@@ -34,12 +35,12 @@ def five_people(cases, **settings):
     return ab.build_study(cases, pd.DataFrame({"people": [5]}), usual | settings)
 
 
-def test_the_maximum_is_the_independent_one():
+def test_the_maximum_is_the_reference_one():
     study = ab.load_study("abakaliki")
     best = maximise(approximate(study))
-    found = {name: quantity_called(study, name)(best) for name in INDEPENDENT}
-    assert found == pytest.approx(INDEPENDENT, rel=0.005)
-    assert best["b"] == pytest.approx(INDEPENDENT_B, abs=0.002)
+    found = {name: quantity_called(study, name)(best) for name in REFERENCE}
+    assert found == pytest.approx(REFERENCE, rel=0.005)
+    assert best["b"] == pytest.approx(REFERENCE_B, abs=0.002)
 
 
 def test_with_fixed_durations_it_is_the_exact_likelihood():

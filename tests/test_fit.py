@@ -1,4 +1,4 @@
-"""Fits against independent answers, their tables, and what they say when they go wrong."""
+"""Fits against reference answers, their tables, and what they say when they go wrong."""
 
 from dataclasses import replace
 
@@ -13,8 +13,10 @@ from abakaliki.study.description import Prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::abakaliki.ConvergenceWarning")
 
-# Medians and sds from a separate, plain implementation of the same model.
-INDEPENDENT = {
+# Medians and sds from a plain implementation of the same model that was written apart from this
+# one. That code is not in the repository, so neither these nor the other reference values in this
+# file can be regenerated here. The textbook sampler is the check that can: see test_sampler.py.
+REFERENCE = {
     "lambda_a": (0.0341, 0.027),
     "lambda_f": (0.0544, 0.026),
     "lambda_h": (0.321, 0.095),
@@ -31,26 +33,26 @@ def fit():
     return ab.fit(ab.load_study("abakaliki"), seed=1)
 
 
-def test_the_default_fit_converges_to_the_independent_posterior(fit):
+def test_the_default_fit_converges_to_the_reference_posterior(fit):
     summary = fit.summary()
-    assert list(summary.index) == list(INDEPENDENT)
+    assert list(summary.index) == list(REFERENCE)
     assert fit.warnings == []
     assert (summary["r_hat"] < 1.01).all() and (summary["ess_bulk"] > 4000).all()
     # With 4,000 effective draws a median's error is 0.02 sd, so this allows four of them.
-    for name, (median, sd) in INDEPENDENT.items():
+    for name, (median, sd) in REFERENCE.items():
         assert summary["median"][name] == pytest.approx(median, abs=0.08 * sd), name
 
 
-def test_reproduction_numbers_by_layer_match_the_independent_ones(fit):
-    independent = [0.70, 1.02, 5.69, 7.41, 0.13, 0.20, 1.09, 1.42]
+def test_reproduction_numbers_by_layer_match_the_reference_ones(fit):
+    known = [0.70, 1.02, 5.69, 7.41, 0.13, 0.20, 1.09, 1.42]
     found = fit.reproduction_numbers()
     sd = (found["q97.5"] - found["q2.5"]) / 4
-    assert (abs(found["mean"] - independent) < 0.08 * sd + 0.005).all()
+    assert (abs(found["mean"] - known) < 0.08 * sd + 0.005).all()
 
 
-def test_the_classic_reading_matches_the_independent_posterior():
+def test_the_classic_reading_matches_the_reference_posterior():
     summary = ab.fit(ab.load_study("abakaliki-classic"), seed=1).summary()
-    # The last figure is half a unit in the last digit that the independent mean was given to.
+    # The last figure is half a unit in the last digit that the reference mean was given to.
     known = {"rate": (0.102, 0.029, 0.0005), "period": (11.9, 3.5, 0.05), "R0": (1.15, 0.30, 0.005)}
     for name, (mean, sd, rounding) in known.items():
         error = np.hypot(summary["mcse_mean"][name], 0.01 * sd)

@@ -1,6 +1,7 @@
 """The fast likelihood, and the sums that the moves rely on, against their literal twins."""
 
 import math
+from dataclasses import replace
 from itertools import chain, combinations, product
 
 import numpy as np
@@ -15,7 +16,7 @@ from abakaliki.model.likelihood import unprotected_chance, weigh_histories
 from abakaliki.model.literal import LiteralOutbreak, augmented_likelihood, founders_of
 from abakaliki.model.marginalisation import literal_log_likelihood
 from abakaliki.model.mixing import alternatives_of, count_population
-from abakaliki.model.stages import assign_slots
+from abakaliki.model.stages import assign_slots, uses_in
 from abakaliki.model.timelines import (
     build_timeline,
     new_sorter,
@@ -23,10 +24,12 @@ from abakaliki.model.timelines import (
     row_before,
     sort_jumps,
 )
-from abakaliki.sampler.escape import draw_given
+from abakaliki.sampler.checking import check_state
+from abakaliki.sampler.escape import fill_in
 from abakaliki.sampler.example import two_houses
 from abakaliki.sampler.layout import lay_out
-from abakaliki.sampler.sweep import new_chain, new_log, run_sweeps
+from abakaliki.sampler.moves import plan_sweep
+from abakaliki.sampler.sweep import new_chain
 from abakaliki.study.description import (
     Imports,
     InputError,
@@ -79,7 +82,7 @@ def generate_study(rng):
         *sometimes([Layer("town", sometimes("town", 0.1))], [], 0.8),
     )
     names = ["home", "club", "town", "alpha", "b", "s", "a", "outside"]
-    return Study(
+    study = Study(
         cases=cases,
         census=census.reset_index(drop=True),
         layers=layers,
@@ -97,6 +100,8 @@ def generate_study(rng):
         parameters=dict.fromkeys(names, Prior("gamma", 0.5, 0.3))
         | {"v": Prior("beta", 2, 2), "t_q": Prior("uniform", 0, 9), "mean": Prior("gamma", 4, 1)},
     )
+    used = {value for _, value in uses_in(study)}
+    return replace(study, parameters={k: p for k, p in study.parameters.items() if k in used})
 
 
 def generate_state(seed):
@@ -109,15 +114,16 @@ def generate_state(seed):
             state = new_chain(slots, model, rng)
         except InputError:
             continue
-        run_sweeps(model, state, new_log(slots, state, 30, 1, 1000), 30, True, rng)
-        study, guess = slots.study, state.guess
+        for planned in plan_sweep(model, state.tuning.unknowns) * 10:
+            planned.step.run(model, state, rng)
+        study, now = slots.study, state.state
         histories, version = (
-            guess.histories[: guess.status.infected[0]],
-            guess.status.alternative[0],
+            now.histories[: now.status.infected[0]],
+            now.status.alternative[0],
         )
-        unknowns = dict(zip(study.parameters, guess.values, strict=False))
+        unknowns = dict(zip(study.parameters, now.values, strict=False))
         literal = LiteralOutbreak(study, unknowns, histories, alternatives_of(study)[version])
-        return model, state, literal, (guess.values, version, histories)
+        return model, state, literal, (now.values, version, histories)
 
 
 @settings(max_examples=100)
@@ -166,7 +172,17 @@ def test_a_sweep_leaves_a_true_tree_and_a_true_total_dose(seed):
     if not study.vaccine:
         ends = [*histories.exposure, *[model.horizon] * (len(literal.people) - len(histories))]
         total = sum(literal.dose(j, end) for j, end in enumerate(ends) if j not in founders)
-        assert state.given.total_dose[0] == pytest.approx(total, abs=1e-8)
+        assert state.auxiliary.running.total_dose[0] == pytest.approx(total, abs=1e-8)
+
+
+@settings(max_examples=30)
+@given(SEEDS)
+def test_every_step_keeps_its_word_on_any_study(seed):
+    model, state, _, _ = generate_state(seed)
+    rng = np.random.default_rng(seed)
+    for planned in plan_sweep(model, state.tuning.unknowns):
+        planned.step.run(model, state, rng)
+        check_state(model, state, planned.valid)
 
 
 @settings(max_examples=30)
@@ -190,7 +206,7 @@ def test_infectors_are_drawn_in_proportion_to_their_literal_hazards(seed):
     model, state, literal, (_, _, histories) = next(s for s in states if len(s[3][2]) >= 5)
     drawn = []
     for _ in range(repeats):
-        draw_given(model, state.guess, state.given, rng)
+        fill_in(model, state, rng)
         drawn.append((histories.infector.copy(), histories.layer.copy()))
     infector, layer = np.array(drawn).transpose(1, 2, 0)
     for j in set(range(len(histories))) - set(founders_of(literal)):

@@ -26,6 +26,7 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
+from .digest import present_digest
 from abakaliki.evidence.towns import (
     TRUE_VALUES,
     cut_short,
@@ -207,7 +208,7 @@ def run_benchmark(file: str) -> None:
     "Measure everything, and write it to `file` as JSON."
     abakaliki, classic = load_study("abakaliki"), load_study("abakaliki-classic")
     towns = [household_outbreak(size) for size in (110, 1100, 11_000)]  # they come out smaller
-    results: Results = {"machine": describe_machine()}
+    results: Results = {"machine": describe_machine(), "code": present_digest("bench")}
     with tempfile.TemporaryDirectory() as folder:
         steps: dict[str, Callable[[], Any]] = {
             "mixing": lambda: {

@@ -167,9 +167,9 @@ def departures(counts: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def limit_for(scores: pd.DataFrame) -> float:
-    "The |z| that any of `scores` exceeds by luck with a chance of at most FALSE_ALARM."
-    return float(stats.norm.isf(FALSE_ALARM / 2 / scores.size))
+def limit_for(scores: pd.DataFrame, tables: int = 1) -> float:
+    "The |z| that luck passes in any of so many such tables with a chance of at most FALSE_ALARM."
+    return float(stats.norm.isf(FALSE_ALARM / 2 / scores.size / tables))
 
 
 def is_calibrated(counts: pd.DataFrame) -> bool:

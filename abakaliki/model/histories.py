@@ -59,7 +59,9 @@ DURATIONS = ("latent", "prodrome", "illness", "delay")
 @inline_kernel
 def duration_of(case: Record, stage: int) -> float:
     "How long a case spent in a stage."
-    return float((case.latent, case.prodrome, case.illness, case.delay)[stage])
+    if stage <= PRODROME:
+        return float(case.latent if stage == LATENT else case.prodrome)
+    return float(case.illness if stage == ILLNESS else case.delay)
 
 
 @inline_kernel

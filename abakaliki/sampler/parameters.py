@@ -18,7 +18,14 @@ from ..model.routes import set_rates
 from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, law_of
 from .chain import Chain, Tuning
 from .metropolis import accept, next_step, pick, stride
-from .state import copy_rows, log_stage_density, log_unseen_choices, sum_durations
+from abakaliki.sampler.state import (
+    State,
+    Sums,
+    copy_rows,
+    log_stage_density,
+    log_unseen_choices,
+    sum_durations,
+)
 
 # %% ../../nbs/sampler/03_parameters.ipynb #8b0506ec
 @inline_kernel
@@ -70,13 +77,27 @@ def update_alternative(model: Model, chain: Chain, rng: np.random.Generator) -> 
     return int(accepted), 1
 
 # %% ../../nbs/sampler/03_parameters.ipynb #729155cd
+@inline_kernel
+def _sums_if_unknown(model: Model, state: State, stage: int) -> Sums:
+    people = 0
+    for prior in state.priors:
+        people = (
+            state.status[0].infected if prior.slot == model.roles.stages[stage].mean else people
+        )
+    return sum_durations(state.histories[:people], stage)
+
+
 @step_kernel
 def update_means(model: Model, chain: Chain, rng: np.random.Generator) -> Counts:
     "Move each unknown stage mean, with all durations held fixed."
     state, stages, gain = chain.state, model.roles.stages, chain.tuning.sweep[0].gain
-    histories, values = state.histories[: state.status[0].infected], state.values
-    early = sum_durations(histories, LATENT), sum_durations(histories, PRODROME)
-    sums = (*early, sum_durations(histories, ILLNESS), sum_durations(histories, DELAY))
+    values = state.values
+    sums = (
+        _sums_if_unknown(model, state, LATENT),
+        _sums_if_unknown(model, state, PRODROME),
+        _sums_if_unknown(model, state, ILLNESS),
+        _sums_if_unknown(model, state, DELAY),
+    )
     accepts = tries = 0
     for k in range(len(state.priors)):
         prior, unknown, current = state.priors[k], chain.tuning.unknowns[k], -math.inf

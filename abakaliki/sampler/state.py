@@ -98,8 +98,6 @@ def sum_durations(histories: Records, stage: int) -> Sums:
 @inline_kernel
 def log_stage_density(law: Law, sums: Sums) -> float:
     "The sum of log f over one stage's durations."
-    if not law.present:
-        return 0.0
     total = (law.shape - 1) * sums.log_days - sums.days / law.scale
     total += sums.censored * log_duration_density(law, BRIEFEST) if sums.censored else 0.0
     return total + sums.people * log_duration_constant(law)
@@ -122,7 +120,10 @@ def log_posterior(model: Model, state: State) -> float:
     total: float = status.log_prior + status.log_likelihood
     for stage in range(4):
         law = law_of(model.roles.stages[stage], state.values)
-        total += log_stage_density(law, sum_durations(state.histories[: status.infected], stage))
+        if law.present:
+            total += log_stage_density(
+                law, sum_durations(state.histories[: status.infected], stage)
+            )
     orders = math.lgamma(status.infected - len(model.listed) + 1)
     return total + log_unseen_choices(model, state.tally, status.alternative) - orders
 
