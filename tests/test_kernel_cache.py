@@ -38,6 +38,7 @@ def machine(tmp_path, monkeypatch):
 
 def forget():
     compiling.cache_folder.cache_clear()
+    compiling._source.cache_clear()
     compiling._code_and_imports.cache_clear()
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 import abakaliki as ab
-from abakaliki.results import saving
 from abakaliki.results.folder import attach
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "fit-format-1"
@@ -69,11 +68,7 @@ def test_arviz_finds_the_onsets_and_the_samplers_statistics(fit, saved, tmp_path
     assert (drawn <= observed["latest_onset"].values).all()
 
 
-def test_durations_that_a_file_lacks_are_worked_out_from_its_times(fit, monkeypatch):
-    fields = {name: saving.HISTORY[name] for name in saving._FIELDS}
-    wider = np.dtype(list((fields | {"latent": "f8", "prodrome": "f8"}).items()))
-    monkeypatch.setattr(saving, "HISTORY", wider)
-    monkeypatch.setattr(saving, "_FIELDS", wider.names)
+def test_durations_that_a_file_lacks_are_worked_out_from_its_times():
     read = ab.load_fit(FORMAT_1).draws.histories
     assert read["latent"].min() > 0
     np.testing.assert_allclose(read["exposure"] + read["latent"], read["infectious"], atol=1e-12)

@@ -16,6 +16,8 @@ ALIASES = {
     "plumbing/files": "study/files",
     "plumbing/notebooks": "scenarios/notebooks",
     "plumbing/progress": "results/progress",
+    "sampler/state": "sampler/guess",
+    "simulation/queue": "simulation/diary",
     "prediction/forecast": "results/forecast",
     "prediction/predictive": "results/predictive",
     "prediction/simulate": "results/simulate",

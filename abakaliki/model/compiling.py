@@ -24,7 +24,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba._dispatcher import compute_fingerprint
-from numba.core import caching, cgutils, compiler, event, registry, serialize, sigutils, types
+from numba.core import caching, cgutils, compiler, event, registry, serialize, sigutils
+from numba.core.types import int64
+from numba.core.types.containers import UniTuple
+from numba.core.types.misc import CPointer
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -43,9 +46,14 @@ _ENGINE = tuple(f"abakaliki.{folder}." for folder in ("model", "sampler", "simul
 
 
 @cache
+def _source(module: str) -> bytes:
+    path = module.partition(".")[2].replace(".", "/") + ".py"
+    return files("abakaliki").joinpath(path).read_bytes()
+
+
+@cache
 def _code_and_imports(module: str) -> tuple[str, list[str]]:
-    path = files("abakaliki").joinpath(module.partition(".")[2].replace(".", "/") + ".py")
-    tree, package, imports = ast.parse(path.read_bytes()), module.rpartition(".")[0], []
+    tree, package, imports = ast.parse(_source(module)), module.rpartition(".")[0], []
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             imports.append(resolve_name("." * node.level + (node.module or ""), package))
@@ -80,6 +88,7 @@ def cache_folder() -> Path | None:
 class _Cache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
         self.module, self.name, self.options = function.__module__, function.__name__, options
+        _source(self.module)  # read now, in case the file changes while its old code is loaded
 
     def file(self, signature: object, context: Any) -> Path | None:
         machine = context.codegen().magic_tuple(), sys.version, numba.__version__, np.__version__
@@ -133,7 +142,7 @@ def inline_kernel(function: Function) -> Function:
 
 # %% ../../nbs/model/00_compiling.ipynb #1ccc9224
 Counts = tuple[int, int]
-_COUNTS = types.UniTuple(types.int64, 2)
+_COUNTS = UniTuple(int64, 2)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -145,7 +154,7 @@ def pack(_: Any, arguments: Any) -> Any:
         context.pack_value(builder, arguments, values[0], pointer)
         return pointer
 
-    return types.CPointer(arguments)(arguments), generate
+    return CPointer(arguments)(arguments), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -196,7 +205,7 @@ class StepKernel:
     def address(self, model: Any, chain: Any) -> int:
         "Compile the step for arguments like these, and say where its machine code lies."
         if (key := compute_fingerprint((model, chain))) not in self._addresses:
-            packed = types.CPointer(numba.typeof((model, chain, np.random.default_rng())))
+            packed = CPointer(numba.typeof((model, chain, np.random.default_rng())))
             self._entry.compile(_COUNTS(packed))
             code = self._entry.overloads[(packed,)]
             self._addresses[key] = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)

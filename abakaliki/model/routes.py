@@ -7,7 +7,7 @@ __all__ = ['Network', 'build_network', 'Members', 'members_by_route', 'Rates', '
 
 # %% ../../nbs/model/05_routes.ipynb #56a99600
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def _stays(population: Population, layer: int) -> Records:
     pool = np.where(population.outsider[:, :, layer], _EVERYONE, population.pool[:, :, layer])
     moved = np.where(pool[BEFORE] != pool[AFTER], population.moved_on, -math.inf)
     cells = np.arange(len(moved))
-    parts = [
+    parts: list[tuple[Any, ...]] = [
         (cells, pool[BEFORE], -math.inf, moved, True, pool[BEFORE] != _EVERYONE),
         (cells, pool[AFTER], moved, math.inf, True, pool[AFTER] != _EVERYONE),
     ]

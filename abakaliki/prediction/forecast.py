@@ -19,8 +19,8 @@ from ..model.compiling import Bools, Floats, Ints, Records, announcing_compilati
 from ..model.histories import horizon_of
 from ..model.likelihood import unprotected_chance
 from ..model.mixing import cell_table
-from ..model.stages import DELAY, shape_and_scale
-from ..plumbing.errors import whole_number
+from ..model.stages import DELAY, law_of
+from ..plumbing.errors import InputError, whole_number
 from .simulate import make_generator, snapshot_indices, values_at
 from ..results.fit import Fit, check_fit
 from ..simulation.policy import under_new_policy
@@ -29,7 +29,7 @@ from ..simulation.simulator import NO_LIMIT, Simulator
 from ..simulation.spread import Conditions
 from ..study.changes import change_study
 from ..study.dates import as_dates
-from ..study.description import InputError, Study
+from ..study.description import Study
 
 # %% ../../nbs/prediction/02_forecast.ipynb #19d6d910
 _LEVELS = {"median": 0.5, "q2.5": 0.025, "q25": 0.25, "q75": 0.75, "q97.5": 0.975}
@@ -166,8 +166,8 @@ def _check_change(fitted: Simulator, changed: Simulator, old: Floats, new: Float
 def _policy(simulator: Simulator, values: Floats) -> tuple[float, tuple[float, float]]:
     "The day on which control starts, and the shape and scale of the delay."
     roles = simulator.world.roles
-    delay = roles.stages[DELAY]
-    gamma = shape_and_scale(delay, values) if delay.present else (1.0, 1.0)
+    delay = law_of(roles.stages[DELAY], values)
+    gamma = (delay.shape, delay.scale) if delay.present else (1.0, 1.0)
     return values[roles.isolation_start], gamma
 
 # %% ../../nbs/prediction/02_forecast.ipynb #a7cc2ca7

@@ -52,7 +52,7 @@ def _check_infectors(model: Model, fresh: State, family: Records) -> None:
             assert kin.route in model.network.links[cell.first_link : cell.first_send]
             assert case.layer == model.network.routes[kin.route].layer
             assert contact_rate(model, fresh, int(case.infector), int(kin.route), case.exposure) > 0
-        children, child = [], kin.first_child
+        children, child = list[int](), kin.first_child
         while child >= 0:
             children, child = [*children, child], family[child].next_sibling
         assert sorted(children) == np.flatnonzero(histories.infector == j).tolist()
@@ -88,7 +88,7 @@ def _areas(model: Model, state: State, timeline: Timeline, ledger: Ledger, b: fl
     )
     times = np.clip(moments, routes.start[:, None], routes.stop[:, None])
     _fill_areas(timeline, ledger, b, times, found := np.empty_like(times))
-    return found
+    return np.asarray(found)
 
 # %% ../../nbs/sampler/16_checking.ipynb #4d4a7d11
 def _check_sums(model: Model, chain: Chain, fresh: Chain, valid: Valid) -> None:
