@@ -18,8 +18,9 @@ from scipy.special import gammaincc, xlogy
 from ..model.compiling import Bools, Floats, Ints
 from ..model.histories import onset_windows
 from ..model.mixing import AFTER, BEFORE, NO_POOL, Population, count_population
-from ..model.stages import Roles, Slots, assign_roles, assign_slots, shape_and_scale
-from ..study.description import InputError, Prior, Study
+from ..model.stages import Roles, Slots, assign_roles, assign_slots, laws_of
+from ..plumbing.errors import InputError
+from ..study.description import Prior, Study
 
 # %% ../../nbs/paper/10_approximate_likelihood.ipynb #b687bdcd
 def check_approximable(study: Study) -> None:
@@ -116,8 +117,8 @@ def approximate(study: Study, step: float = 0.25) -> Approximation:
     roles, population = assign_roles(slots), count_population(slots)
     known = slots.values(dict.fromkeys(study.parameters, math.nan))
     latent, prodrome, illness, delay = (
-        Gamma(*shape_and_scale(stage, known)) if stage.present else Gamma(1, 0)
-        for stage in roles.stages
+        Gamma(law.shape, law.scale) if law.present else Gamma(1, 0)
+        for law in laws_of(roles.stages, known)
     )
     onset = study.cases["onset"].to_numpy(float)
     first, last = onset.min() - prodrome.longest() - step, onset.max() + illness.longest() + step

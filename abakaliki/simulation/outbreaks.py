@@ -14,7 +14,8 @@ import pandas as pd
 from ..model.compiling import Bools, Floats, Ints, Records
 from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness, horizon_of
 from ..model.mixing import alternatives_of, cell_table
-from ..study.description import InputError, Study
+from ..plumbing.errors import InputError
+from ..study.description import Study
 from ..study.doubts import with_cases
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #bdc82dd9
@@ -34,30 +35,16 @@ def line_list(study: Study, cells: pd.DataFrame, histories: Records) -> pd.DataF
     return pd.DataFrame(known).join(cells.iloc[listed["cell"]].reset_index(drop=True))
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #4e3f85f4
-@dataclass(frozen=True, eq=False, repr=False)
-class _Runs:
-    _study: Study
-    _parameters: dict[str, Floats]
-    _isolation_start: Floats
-    _alternative: Ints
-    _histories: Records
-    _bounds: Ints  # outbreak k is `_histories[_bounds[k] : _bounds[k + 1]]`
-    _stopped: Bools
-
-    def __len__(self) -> int:
-        return len(self._alternative)
-
-
 def _beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     "Join the study's own columns to ours, marking any whose name is taken."
     return ours.join(theirs.rename(columns={name: f"{name} (study)" for name in ours}))
 
 
-def _outbreak_of_each(outbreaks: _Runs) -> Ints:
+def _outbreak_of_each(outbreaks: "Outbreaks") -> Ints:
     return np.repeat(np.arange(len(outbreaks)), np.diff(outbreaks._bounds))
 
 
-def _outbreak_table(outbreaks: _Runs) -> pd.DataFrame:
+def _outbreak_table(outbreaks: "Outbreaks") -> pd.DataFrame:
     study, onset = outbreaks._study, outbreaks._histories["onset"]
     seen: Bools = onset <= horizon_of(study)
     outbreak = _outbreak_of_each(outbreaks)[seen]
@@ -93,7 +80,7 @@ def is_outbreak_table(table: pd.DataFrame) -> bool:
     )
 
 
-def stopped_notice(outbreaks: _Runs) -> str:
+def stopped_notice(outbreaks: "Outbreaks") -> str:
     "What a reader must know of the outbreaks that were stopped; nothing if there are none."
     stopped = np.diff(outbreaks._bounds)[outbreaks._stopped]
     if not len(stopped):
@@ -117,7 +104,7 @@ def _in_order_of_onset(histories: Records, outbreak: Ints, bounds: Ints) -> Reco
     return ordered
 
 
-def _case_table(outbreaks: _Runs) -> pd.DataFrame:
+def _case_table(outbreaks: "Outbreaks") -> pd.DataFrame:
     study, outbreak = outbreaks._study, _outbreak_of_each(outbreaks)
     cases = _in_order_of_onset(outbreaks._histories, outbreak, outbreaks._bounds)
     sources = ["case", "imported" if study.cases["imported"].any() else "index", "outside"]
@@ -140,7 +127,7 @@ def _case_table(outbreaks: _Runs) -> pd.DataFrame:
     return _beside(table, cell_table(study).iloc[cases["cell"]].reset_index(drop=True))
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #deff5c15
-def _as_study(outbreaks: _Runs, outbreak: int) -> Study:
+def _as_study(outbreaks: "Outbreaks", outbreak: int) -> Study:
     if not isinstance(outbreak, int | np.integer) or not 0 <= outbreak < len(outbreaks):
         last = len(outbreaks) - 1
         raise InputError(f"There is no outbreak {outbreak!r}. Give a number from 0 to {last}.")
@@ -161,7 +148,7 @@ def _as_study(outbreaks: _Runs, outbreak: int) -> Study:
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #c2297e64
 @dataclass(frozen=True, eq=False, repr=False)
-class Outbreaks(_Runs):
+class Outbreaks:
     """Simulated outbreaks, numbered from 0, as `simulate` returns them.
 
     >>> import abakaliki as ab
@@ -171,6 +158,17 @@ class Outbreaks(_Runs):
     >>> len(outbreaks)
     3
     """
+
+    _study: Study
+    _parameters: dict[str, Floats]
+    _isolation_start: Floats
+    _alternative: Ints
+    _histories: Records
+    _bounds: Ints  # outbreak k is `_histories[_bounds[k] : _bounds[k + 1]]`
+    _stopped: Bools
+
+    def __len__(self) -> int:
+        return len(self._alternative)
 
     def __repr__(self) -> str:
         stopped = f", {self._stopped.sum():,} stopped as runaways" if self._stopped.any() else ""
