@@ -16,9 +16,9 @@ from .pairs import values_of
 from .reproduction import shape_of
 from ..model.assembly import Model
 from ..model.compiling import Floats, Ints, Records
-from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness
+from ..model.histories import DURATIONS, NOBODY, OUTSIDE, ends_of_infectiousness
 from ..model.routes import Rates, new_rates, set_rates
-from ..model.stages import Slots
+from ..model.stages import BRIEFEST, Slots
 from ..sampler.draws import Draws
 from ..study.description import Stage
 
@@ -52,14 +52,13 @@ def normal_score(below: Floats, above: Floats) -> Floats:
 
 def durations_of(histories: Records) -> list[Floats]:
     "Everybody's latent period, prodrome, illness and delay to isolation."
-    exposure, infectious, onset = (histories[name] for name in ("exposure", "infectious", "onset"))
-    return [infectious - exposure, onset - infectious, histories["illness"], histories["delay"]]
+    return [histories[name] for name in DURATIONS]
 
 
 def duration_scores(stage: Stage, mean: Floats, durations: Floats) -> Floats:
     "The normal score of each duration, under `stage` with that mean."
     shape = shape_of(stage, mean)
-    scaled = np.maximum(durations, 1e-10) * shape / mean  # a difference of times can round to zero
+    scaled = np.maximum(durations, BRIEFEST) * shape / mean
     return normal_score(special.gammainc(shape, scaled), special.gammaincc(shape, scaled))
 
 # %% ../../nbs/analysis/06_residuals.ipynb #b68b15fc
