@@ -31,6 +31,7 @@ def machine(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "numba"))
     monkeypatch.setattr(numba.config, "reload_config", lambda: None)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
+    monkeypatch.setattr(compiling._Cache, "reloaded", False)
     monkeypatch.chdir(tmp_path)
     yield
     forget()
@@ -38,7 +39,7 @@ def machine(tmp_path, monkeypatch):
 
 def forget():
     compiling.cache_folder.cache_clear()
-    compiling._source.cache_clear()
+    compiling._sources_at_import.cache_clear()
     compiling._code_and_imports.cache_clear()
 
 
@@ -78,6 +79,14 @@ def test_only_a_change_to_code_that_a_kernel_can_reach_recompiles_it(module, sou
     is_cached()
     Path(f"package/model/{module}.py").write_text(source)
     assert is_cached() == kept
+
+
+def test_a_module_that_is_edited_and_reloaded_does_not_get_its_old_code():
+    is_cached()
+    Path("package/model/mixing.py").write_text("edited")
+    reloaded = compiling.kernel(multiplier.py_func)
+    reloaded(np.array([[0, 1]]), 0, np.array([6.0, 7.0]))
+    assert not reloaded.stats.cache_hits
 
 
 def test_a_kernel_without_bounds_checks_does_not_stand_in_for_one_with_them(monkeypatch):

@@ -114,7 +114,7 @@ def generate_state(seed):
             state = new_chain(slots, model, rng)
         except InputError:
             continue
-        for planned in plan_sweep(model, state.tuning.unknowns) * 10:
+        for planned in plan_sweep(model, state.tuning) * 10:
             planned.step.run(model, state, rng)
         study, now = slots.study, state.state
         histories, version = (
@@ -180,7 +180,7 @@ def test_a_sweep_leaves_a_true_tree_and_a_true_total_dose(seed):
 def test_every_step_keeps_its_word_on_any_study(seed):
     model, state, _, _ = generate_state(seed)
     rng = np.random.default_rng(seed)
-    for planned in plan_sweep(model, state.tuning.unknowns):
+    for planned in plan_sweep(model, state.tuning):
         planned.step.run(model, state, rng)
         check_state(model, state, planned.valid)
 

@@ -39,7 +39,7 @@ def test_every_step_keeps_its_word_and_the_target_is_the_literal_one(design):
     village, rng = Village(design), generator_for(design, 0)
     truth, model = village.draw(rng)
     chain = chain_at_truth(village, truth, model, assign_moves(village.simulator.slots, model))
-    sweep = moves_of_a_sweep(model, chain.tuning.unknowns)
+    sweep = moves_of_a_sweep(model, chain.tuning)
     # Any order of the moves is meant to be exact, so a shuffled sweep follows the usual one.
     for planned in plan_steps([*sweep, *rng.permutation(sweep)], Valid.NOTHING, TALLY):
         planned.step.run(model, chain, rng)
@@ -76,7 +76,7 @@ def test_a_role_that_no_move_handles_is_refused(monkeypatch):
 def test_a_study_plans_only_the_moves_that_it_uses():
     slots = assign_slots(ab.load_study("abakaliki-classic"))
     model = build_model(slots)
-    planned = {each.move for each in plan_sweep(model, assign_moves(slots, model)[1].unknowns)}
+    planned = {each.move for each in plan_sweep(model, assign_moves(slots, model)[1])}
     assert set(MOVES) - planned >= {"leap", "census", "exposures", "ridge", "unseen", "periods"}
 
 

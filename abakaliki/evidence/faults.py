@@ -53,7 +53,7 @@ FAULTS = {
     "a floor under the durations": Fault(
         "sampler/metropolis.py",
         "return draw_duration(law, rng), 0.0",
-        "return (x := draw_duration(law, rng)), 0.0 if x > 1e-10 else -math.inf",
+        "x = draw_duration(law, rng); return x, math.log(1.0 * (x > 1e-10))",
         "brief stages",
         "periods",
     ),

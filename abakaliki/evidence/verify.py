@@ -22,7 +22,7 @@ from .coverage import ALLOWED_FOR, covers, measure_coverage
 from .designs import DESIGNS
 from .digest import present_digest
 from .faults import FAULTS, calibrate_with_fault, drift_with_fault
-from .invariance import QUICK, measure_drift
+from .invariance import measure_drift
 from ..plumbing.files import replacing_file, write_csv
 
 # %% ../../nbs/evidence/16_verify.ipynb #26b8bcf6
@@ -76,12 +76,12 @@ def _say(message: str) -> None:
 
 
 def _test_fault(name: str, replicates: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return calibrate_with_fault(name, replicates), drift_with_fault(name, QUICK)
+    return calibrate_with_fault(name, replicates), drift_with_fault(name, 2 * replicates)
 
 
 def run_checks(replicates: int, executor: Executor) -> dict[str, pd.DataFrame]:
     "The counts of ranks and the drifts for every design and fault, and the coverage of intervals."
-    planted = {name: executor.submit(_test_fault, name, replicates // 2) for name in FAULTS}
+    planted = {name: executor.submit(_test_fault, name, replicates) for name in FAULTS}
     ranks, drifts = {}, {}
     for name in DESIGNS:
         ranks[SOUND, name] = calibrate(name, replicates, executor)
@@ -119,7 +119,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     "Run every check, save the counts, and exit with the failures if there are any."
     parser = argparse.ArgumentParser("make verify", description="Check that the sampler is exact.")
     parser.add_argument("--out", type=Path, required=True, help="the folder for the results")
-    parser.add_argument("--replicates", type=int, default=1000, help="for each design")
+    parser.add_argument("--replicates", type=int, default=1000, help="for each design and fault")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="local processes (default: one a core)")
     where.add_argument("--scheduler", help="the address of a Dask scheduler")

@@ -42,24 +42,31 @@ Records = Any
 Record = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ENGINE = tuple(f"abakaliki.{folder}." for folder in ("model", "sampler", "simulation"))
+_ENGINE = ("model", "sampler", "simulation")
 
 
-@cache
-def _source(module: str) -> bytes:
+def _read(module: str) -> bytes:
     path = module.partition(".")[2].replace(".", "/") + ".py"
     return files("abakaliki").joinpath(path).read_bytes()
 
 
 @cache
+def _sources_at_import() -> dict[str, bytes]:
+    "A file may be edited while its old code is still loaded, so all are read at the start."
+    package = Path(str(files("abakaliki")))
+    paths = (path for folder in (*_ENGINE, "evidence") for path in package.glob(f"{folder}/*.py"))
+    return {f"abakaliki.{path.parent.name}.{path.stem}": path.read_bytes() for path in paths}
+
+
+@cache
 def _code_and_imports(module: str) -> tuple[str, list[str]]:
-    tree, package, imports = ast.parse(_source(module)), module.rpartition(".")[0], []
+    tree, package, imports = ast.parse(_sources_at_import()[module]), module.rpartition(".")[0], []
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             imports.append(resolve_name("." * node.level + (node.module or ""), package))
         elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = node.body[ast.get_docstring(node) is not None :]
-    return ast.unparse(tree), [name for name in imports if name.startswith(_ENGINE)]
+    return ast.unparse(tree), [name for name in imports if f"{name}.".split(".")[1] in _ENGINE]
 
 
 def code_digest(*modules: str) -> str:
@@ -86,16 +93,19 @@ def cache_folder() -> Path | None:
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
+    reloaded = False  # once edited code is loaded, the digests say nothing of this process
+
     def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
         self.module, self.name, self.options = function.__module__, function.__name__, options
-        _source(self.module)  # read now, in case the file changes while its old code is loaded
+        _Cache.reloaded |= _read(self.module) != _sources_at_import().get(self.module)
 
     def file(self, signature: object, context: Any) -> Path | None:
+        if _Cache.reloaded or not (folder := cache_folder()):
+            return None
         machine = context.codegen().magic_tuple(), sys.version, numba.__version__, np.__version__
         settings = self.options, numba.config.BOUNDSCHECK
         key = repr((code_digest(self.module), str(signature), settings, machine)).encode()
-        folder = cache_folder()
-        return folder and folder / f"{self.name}-{hashlib.sha256(key).hexdigest()[:24]}"
+        return folder / f"{self.name}-{hashlib.sha256(key).hexdigest()[:24]}"
 
     def load_overload(self, signature: object, context: Any) -> object:
         context.refresh()

@@ -101,8 +101,8 @@ def _routes_in(
 _RECEIVES, _SENDS, _ROUTE_BITS = 0, 1, 32
 
 
-def _links(cells: Ints | int, role: int, routes: Ints | int) -> Ints:
-    return np.ravel((2 * np.asarray(cells, np.int64) + role) << _ROUTE_BITS | routes)
+def _links(cells: Ints | int, end: int, routes: Ints | int) -> Ints:
+    return np.ravel((2 * np.asarray(cells, np.int64) + end) << _ROUTE_BITS | routes)
 
 
 def _find_routes(population: Population, study: Study) -> tuple[Records, Ints, list[Ints]]:
@@ -110,8 +110,8 @@ def _find_routes(population: Population, study: Study) -> tuple[Records, Ints, l
     routes, sizes, links, first = [], [], [], 0
     for layer in range(population.pool.shape[2]):
         found, heads, *ends = _routes_in(population, layer, study)
-        for role, (cell, route) in zip((_RECEIVES, _SENDS), ends, strict=True):
-            links.append(_links(cell, role, first + route))
+        for end, (cell, route) in zip((_RECEIVES, _SENDS), ends, strict=True):
+            links.append(_links(cell, end, first + route))
         routes.append(found)
         sizes.append(heads)
         first += len(found)

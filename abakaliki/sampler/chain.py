@@ -96,11 +96,12 @@ class Tuning(NamedTuple):
     unknowns: Records
     directions: Floats  # row k is the direction of unknown k's steps
     sweep: Records  # one record: what holds for the present sweep
+    known: Floats  # the values, with NaN for the unknown ones
 
 
-def new_tuning(unknowns: int) -> Tuning:
+def new_tuning(unknowns: int, known: Floats) -> Tuning:
     "Steps of a middling length, and no move for any unknown yet."
-    tuning = Tuning(_records(unknowns, TUNING), 0.5 * np.eye(unknowns), _records(1, SWEEP))
+    tuning = Tuning(_records(unknowns, TUNING), 0.5 * np.eye(unknowns), _records(1, SWEEP), known)
     tuning.unknowns[["step", "mean_step", "anchored_step", "spread"]] = (1, 1, 1, 1)
     tuning.sweep.rounds = 1
     return tuning

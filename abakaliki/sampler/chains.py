@@ -17,6 +17,7 @@ from arviz_stats.base import array_stats
 from ..model.assembly import Model, build_model
 from ..model.compiling import Floats, Ints, announcing_compilation
 from ..model.stages import Slots, assign_slots
+from ..plumbing.errors import InputError
 from .draws import Draws
 from .layout import lay_out
 from .moves import MOVES, plan_sweep
@@ -29,7 +30,7 @@ from abakaliki.sampler.sweep import (
     run_sweeps,
     with_more_room,
 )
-from ..study.description import InputError, Study
+from ..study.description import Study
 
 # %% ../../nbs/sampler/21_chains.ipynb #df38aafd
 MOST_SNAPSHOTS, SNAPSHOT_ROWS, MOST_ROWS_A_CHAIN = 4000, 2_000_000, 10_000_000
@@ -89,7 +90,7 @@ class Runner:
     ) -> None:
         self.model, self.rng, self.warmup, cases = model, rng, warmup, len(model.listed)
         self.chain = new_chain(slots, model, rng)
-        self.plan = compile_plan(plan_sweep(model, self.chain.tuning.unknowns), model, self.chain)
+        self.plan = compile_plan(plan_sweep(model, self.chain.tuning), model, self.chain)
         rows = len(snapshots) * cases + len(self.chain.state.histories)
         self.thinning, self.warmup_sweeps = _thinning_limits(cases, draws), 0
         at_first = np.clip(1000 // max(warmup, 1), *self.thinning)

@@ -87,7 +87,8 @@ def _pay_for(
     dose = auxiliary.running[0].total_dose
     if rates == 0:
         return 1.0, -change
-    # A dose lost in rounding error cannot be restored. No move may cross that line one way only.
+    # A dose near zero is mostly rounding error, and no kappa can restore it. Below that line we pay
+    # for the change directly, and we never cross it, so that every move has its reverse.
     if dose <= 1e-6 or dose + change <= 0:
         return 1.0, -change if max(dose, dose + change) <= 1e-6 else -math.inf
     kappa, infections = dose / (dose + change), 0

@@ -81,7 +81,7 @@ def _slide(
 @inline_kernel
 def is_slow_to_shift(laws: Laws, window: float) -> bool:
     "Whether a case whose onset's window has this width needs the move."
-    return max(laws[PRODROME].sd, window / 3) > laws[LATENT].sd
+    return max(laws[PRODROME].sd, window / 3) > min(laws[LATENT].sd, laws[LATENT].mean)
 
 
 @step_kernel

@@ -6,6 +6,8 @@
 __all__ = ['attach', 'detach', 'draw_infectors', 'infectious_period', 'contact_rate']
 
 # %% ../../nbs/sampler/06_infectors.ipynb #cee34c44
+import math
+
 import numpy as np
 
 from ..model.assembly import Model
@@ -145,7 +147,8 @@ def draw_infectors(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
 def infectious_period(model: Model, state: State, infector: int) -> tuple[float, float]:
     "From when until when `infector`, who may be the outside world, was seen to be a danger."
     if infector == OUTSIDE:
-        return state.values[model.roles.import_start], model.horizon
+        # A hair early, as in the tally.
+        return np.nextafter(state.values[model.roles.import_start], -math.inf), model.horizon
     case = state.histories[infector]
     end = infectious_until(case, state.values[model.roles.isolation_start])
     return case.infectious, min(end, model.horizon)

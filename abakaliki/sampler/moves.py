@@ -7,6 +7,7 @@ __all__ = ['TALLY', 'FILLED_IN', 'SUPPLIERS', 'RATES', 'WEIGHTS', 'LATE_MEANS', 
            'Step', 'assign_moves', 'Move', 'Planned', 'plan_steps', 'moves_of_a_sweep', 'plan_sweep']
 
 # %% ../../nbs/sampler/15_moves.ipynb #9494d22d
+import math
 from collections.abc import Callable, Sequence
 from enum import Flag, auto
 from typing import Any, NamedTuple
@@ -16,13 +17,13 @@ import numpy as np
 from ..model.assembly import Model
 from ..model.compiling import Records, StepKernel
 from ..model.priors import list_priors
-from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, Slots, uses_in
+from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, Slots, laws_of, uses_in
 from ..plumbing.errors import InputError
 from .chain import OFFERS, Tuning, evaluate_state, new_tuning
 from .ends import update_all_ends
 from .escape import build_at_risk, draw_unprotected
 from .exposures import take_readings, update_exposures
-from .histories import update_whole_histories
+from .histories import is_slow_to_shift, update_whole_histories
 from .infectors import draw_infectors
 from .joint import update_days_and_means, update_index
 from .leap import leap_control
@@ -51,7 +52,7 @@ FILLED_IN = Valid.INFECTORS | Valid.AT_RISK
 
 
 class Step(NamedTuple):
-    "One kernel of a sweep. Whatever it does not say that it leaves valid is stale after it."
+    "One compiled function of a sweep. All that it does not give or keep is stale after it."
 
     run: StepKernel
     needs: Valid
@@ -106,7 +107,10 @@ def assign_moves(slots: Slots, model: Model) -> tuple[Records, Tuning]:
     priors = list_priors(slots)
     roles = [_roles_of(slots.study, slots.entries[slot]) for slot in priors.slot]
     order = np.argsort([each <= WEIGHTS for each in roles], kind="stable")
-    priors, tuning = priors[order], new_tuning(len(priors))
+    priors, tuning = (
+        priors[order],
+        new_tuning(len(priors), slots.values(dict.fromkeys(slots.study.parameters, math.nan))),
+    )
     unknowns = tuning.unknowns
     for flag, handled in HANDLES.items():
         unknowns[flag] = [roles[k] <= handled for k in order]
@@ -124,21 +128,23 @@ class Move(NamedTuple):
 
     changes: str
     step: Step
-    is_used: Callable[[Model, Records], Any]  # given the model, and the tuning's unknowns
+    is_used: Callable[[Model, Tuning], Any]
 
 
-def _for(flag: str) -> Callable[[Model, Records], Any]:
-    return lambda _, unknowns: unknowns[flag].any()
+def _for(flag: str) -> Callable[[Model, Tuning], Any]:
+    return lambda _, tuning: tuning.unknowns[flag].any()
 
 
-def _has_index_or_unknown_onset(model: Model, _: Records) -> Any:
+def _has_index_or_unknown_onset(model: Model, _: Tuning) -> Any:
     return (model.has_index and len(model.listed) > 1) or np.isinf(model.listed.earliest).any()
 
 
-def _may_shift_slowly(model: Model, _: Records) -> Any:
-    latent, prodrome = model.roles.stages[LATENT], model.roles.stages[PRODROME]
-    uncertain = model.has_unseen or (model.listed.earliest < model.listed.latest).any()
-    return uncertain or (prodrome.present and not latent.sd >= prodrome.sd > 0)
+def _may_shift_slowly(model: Model, tuning: Tuning) -> Any:
+    values = tuning.known
+    if model.has_unseen or np.isnan(values[model.roles.stages["mean"][[LATENT, PRODROME]]]).any():
+        return True
+    widest = np.max(model.listed.latest - model.listed.earliest)
+    return is_slow_to_shift(laws_of(model.roles.stages, values), widest)
 
 # %% ../../nbs/sampler/15_moves.ipynb #31c396c6
 _GIVEN_PROTECTIONS = _READ | Valid.PROTECTIONS
@@ -232,15 +238,16 @@ def plan_steps(moves: Sequence[str], before: Valid, after: Valid) -> list[Planne
     return plan
 
 
-def moves_of_a_sweep(model: Model, unknowns: Records) -> list[str]:
+def moves_of_a_sweep(model: Model, tuning: Tuning) -> list[str]:
     "The moves that this study uses, in order and with their repeats."
-    parameters = ["days_and_means", "weights"] * (2 if len(unknowns) < 4 else 1)
-    names = [*MOVES]
-    order = names[: names.index("days_and_means")] + parameters + ["exposures", "ridge"] * OFFERS
-    order += names[names.index("ridge") + 1 :]
-    return [name for name in order if MOVES[name].is_used(model, unknowns)]
+    then = {
+        "weights": ["days_and_means", "weights"] * (len(tuning.unknowns) < 4),
+        "ridge": ["exposures", "ridge"] * (OFFERS - 1),
+    }
+    used = [name for name, move in MOVES.items() if move.is_used(model, tuning)]
+    return [name for row in MOVES for name in [row, *then.get(row, [])] if name in used]
 
 
-def plan_sweep(model: Model, unknowns: Records) -> list[Planned]:
+def plan_sweep(model: Model, tuning: Tuning) -> list[Planned]:
     "One sweep. It ends with a tally for the next, and with infectors for the record."
-    return plan_steps(moves_of_a_sweep(model, unknowns), TALLY, TALLY | Valid.INFECTORS)
+    return plan_steps(moves_of_a_sweep(model, tuning), TALLY, TALLY | Valid.INFECTORS)

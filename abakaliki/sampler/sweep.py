@@ -56,7 +56,7 @@ def with_more_room(model: Model, chain: Chain) -> Chain:
 def begin(
     study: Study, spare_room: int = 0, **fields: Any
 ) -> tuple[Model, Chain, np.random.Generator]:
-    "A model, a chain and a seeded generator. `fields` replace those of the initial histories."
+    "A model, a chain and a seeded generator. `fields` are as for `histories_from`."
     slots, rng = assign_slots(study), np.random.default_rng(1)
     model = build_model(slots)
     priors, tuning = assign_moves(slots, model)
