@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run quick test verify checks bench kernels lint export rerun docs test-site lab
+.PHONY: run quick test verify checks bench kernels checked-kernels lint export rerun docs test-site lab
 
 run: $(VENV)/.installed
 	$(BIN)/abakaliki fit --out results
@@ -15,18 +15,26 @@ CHANGED = $(shell git diff --name-only --diff-filter=d HEAD -- 'nbs/*.ipynb'; \
 	git ls-files --others --exclude-standard -- 'nbs/*.ipynb')
 
 # The tests of the core, and the notebooks that differ from the last commit.
-quick: export lint
+quick: export lint checked-kernels
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q $(CHECKED) tests/test_repository.py \
 		$(CHANGED:%='tests/test_notebooks.py::test_the_notebook_runs[%]')
 
-test: kernels
+test:
+	$(MAKE) -j 2 kernels checked-kernels
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -q $(CHECKED)
 	$(PYTEST) $(addprefix --ignore ,$(CHECKED) tests/test_site.py)
 
 # Compile once, so that parallel workers do not each do it.
+EVERY_MOVE := $(BIN)/python -c "from abakaliki.evidence.invariance import measure_drift; \
+	measure_drift('all, with an index', 1)"
+
 kernels: $(VENV)/.installed
 	$(BIN)/python -m compileall -q abakaliki tools
 	$(BIN)/python -m tools.warm
+	$(EVERY_MOVE)
+
+checked-kernels: $(VENV)/.installed
+	NUMBA_BOUNDSCHECK=1 $(EVERY_MOVE)
 
 # Or with more: make verify VERIFY="--replicates 10000 --scheduler ADDRESS"
 verify: $(VENV)/.installed

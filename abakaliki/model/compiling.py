@@ -144,7 +144,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    "A small kernel that is copied into its callers, because a call would cost more than its body."
+    "A kernel that is copied into its callers, since passing its many arguments would be slow."
     compiled = _compile(function, no_cpython_wrapper=True, forceinline=True)
     if not numba.config.DISABLE_JIT:
         compiled.__class__, compiled.wrapped = _Inlined, kernel(function)

@@ -103,7 +103,7 @@ def _list_jumps(model: Model, histories: Records, values: Floats, jumps: Records
     return count
 
 # %% ../../nbs/model/09_likelihood.ipynb #f449f428
-@kernel
+@inline_kernel
 def take_tally(
     model: Model, histories: Records, values: Floats, sorter: Sorter, tally: Tally
 ) -> None:
@@ -176,7 +176,7 @@ def _log_pressures(tally: Tally, rates: Rates, b: float) -> float:
     return total + math.log(product)
 
 # %% ../../nbs/model/09_likelihood.ipynb #e291091b
-@kernel
+@inline_kernel
 def log_likelihood(
     model: Model, tally: Tally, values: Floats, alternative: int, rates: Rates
 ) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Counts, Floats, Record, inline_kernel, kernel, step_kernel
+from ..model.compiling import Counts, Floats, Record, inline_kernel, step_kernel
 from ..model.histories import NOBODY, infectious_until
 from ..model.likelihood import total_dose
 from ..model.marginalisation import chance_unprotected
@@ -189,7 +189,7 @@ def escape_change(
     return own + harm_change(model, state, auxiliary, case.cell, old, new)
 
 
-@kernel
+@inline_kernel
 def record_change(
     model: Model, state: State, auxiliary: Auxiliary, case: Record, old: Course, new: Course
 ) -> None:

@@ -13,16 +13,7 @@ import numpy as np
 
 from ..model.assembly import Model
 from ..model.compiling import Floats, Record, inline_kernel
-from abakaliki.model.stages import (
-    BRIEFEST,
-    ILLNESS,
-    LATENT,
-    PRODROME,
-    Law,
-    Laws,
-    draw_duration,
-    log_duration_density,
-)
+from ..model.stages import BRIEFEST, ILLNESS, LATENT, PRODROME, Law, Laws, draw_duration
 
 # %% ../../nbs/sampler/01_metropolis.ipynb #62cf44bd
 @inline_kernel
@@ -57,7 +48,7 @@ def log_density_ratio(law: Law, duration: float, proposed: float) -> float:
         return 0.0
     if not min(duration, proposed) > BRIEFEST:
         return -math.inf
-    return log_duration_density(law, proposed) - log_duration_density(law, duration)
+    return (law.shape - 1) * math.log(proposed / duration) - (proposed - duration) / law.scale
 
 
 @inline_kernel

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Floats, Records, inline_kernel, kernel
+from ..model.compiling import Floats, Records, inline_kernel
 from ..model.histories import HISTORY, duration_of
 from ..model.likelihood import Tally, log_likelihood, new_tally, take_tally
 from ..model.priors import set_values
@@ -60,7 +60,7 @@ def new_state(model: Model, priors: Records, values: Floats, capacity: int) -> S
     )
 
 
-@kernel
+@inline_kernel
 def evaluate(model: Model, state: State) -> None:
     "Bring everything up to date with the state's position and histories."
     status = state.status[0]
@@ -143,7 +143,7 @@ def copy_unknowns(source: State, target: State) -> None:
     copy_rows(source.status, target.status, 1)
 
 
-@kernel
+@inline_kernel
 def adopt(proposal: State, state: State) -> None:
     "Make an evaluated proposal the current state."
     copy_unknowns(proposal, state)
