@@ -16,9 +16,9 @@ from .pairs import values_of
 from .reproduction import shape_of
 from ..model.assembly import Model
 from ..model.compiling import Floats, Ints, Records
-from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness
+from ..model.histories import DURATIONS, NOBODY, OUTSIDE, ends_of_infectiousness
 from ..model.routes import Rates, new_rates, set_rates
-from ..model.stages import Slots
+from ..model.stages import BRIEFEST, Slots
 from ..sampler.draws import Draws
 from ..study.description import Stage
 
@@ -37,8 +37,9 @@ def some_snapshots(slots: Slots, draws: Draws) -> list[Snapshot]:
     kept = {name: draws.at_snapshots(each).astype(float) for name, each in draws.parameters.items()}
     values = np.broadcast_to(values_of(slots, kept), (len(alternatives), len(slots.entries)))
     count = min(np.clip(300_000 * len(alternatives) // bounds[-1], 50, 1000), len(alternatives))
+    histories = np.asarray(draws.histories)  # a record array is much slower to index
     return [
-        Snapshot(values[k].copy(), int(alternatives[k]), draws.histories[bounds[k] : bounds[k + 1]])
+        Snapshot(values[k].copy(), int(alternatives[k]), histories[bounds[k] : bounds[k + 1]])
         for k in np.linspace(0, len(alternatives) - 1, count).astype(int)
     ]
 
@@ -51,14 +52,13 @@ def normal_score(below: Floats, above: Floats) -> Floats:
 
 def durations_of(histories: Records) -> list[Floats]:
     "Everybody's latent period, prodrome, illness and delay to isolation."
-    exposure, infectious, onset = (histories[name] for name in ("exposure", "infectious", "onset"))
-    return [infectious - exposure, onset - infectious, histories["illness"], histories["delay"]]
+    return [histories[name] for name in DURATIONS]
 
 
 def duration_scores(stage: Stage, mean: Floats, durations: Floats) -> Floats:
     "The normal score of each duration, under `stage` with that mean."
     shape = shape_of(stage, mean)
-    scaled = np.maximum(durations, 1e-10) * shape / mean  # a difference of times can round to zero
+    scaled = np.maximum(durations, BRIEFEST) * shape / mean
     return normal_score(special.gammainc(shape, scaled), special.gammaincc(shape, scaled))
 
 # %% ../../nbs/analysis/06_residuals.ipynb #b68b15fc
