@@ -12,12 +12,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from abakaliki.model.assembly import build_model
+from abakaliki.model.clocks import new_clocks
 from abakaliki.model.likelihood import unprotected_chance, weigh_histories
 from abakaliki.model.literal import LiteralOutbreak, augmented_likelihood, founders_of
 from abakaliki.model.marginalisation import literal_log_likelihood
 from abakaliki.model.mixing import alternatives_of, count_population
 from abakaliki.model.stages import assign_slots, uses_in
 from abakaliki.model.timelines import (
+    NO_ROUTES,
     build_timeline,
     new_sorter,
     new_timeline,
@@ -224,8 +226,8 @@ NETWORK = build_model(assign_slots(two_houses())).network
 @given(TIMES, TIMES)
 def test_signposts_lead_to_the_last_row_before(times, queries):
     sorter, timeline = new_sorter(len(times)), new_timeline(NETWORK, 2 * len(times))
-    sorter.jumps.time[: len(times)] = times
-    build_timeline(NETWORK, sorter, len(times), True, timeline)
+    sorter.jumps.time[: len(times)], sorter.jumps.skips = times, NO_ROUTES
+    build_timeline(NETWORK, new_clocks(NETWORK.calendar, 2), sorter, len(times), True, timeline)
     route = NETWORK.links[NETWORK.cells[0].first_send]
     for time in [*times[:20], *queries[:20], math.inf, -math.inf]:
         earlier = np.sum(np.array(times) < time)

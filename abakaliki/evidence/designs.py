@@ -4,8 +4,10 @@
 
 # %% auto #0
 __all__ = ['DESIGNS', 'Design', 'plain', 'paper', 'no_latent', 'no_prodrome', 'no_illness', 'stage_means', 'multipliers',
-           'exponent', 'imported', 'in_progress', 'outside', 'ranges', 'unknown_onsets', 'whole_days', 'brief_stages',
-           'vague_priors', 'shared_roles', 'zeros', 'make_design']
+           'exponent', 'imported', 'in_progress', 'outside', 'ranges', 'unknown_onsets', 'whole_days', 'windows',
+           'instants', 'own_isolations', 'tracing', 'sure_tracing', 'vomiting', 'periods', 'staying_home', 'a_party',
+           'superspreading', 'families', 'shapes', 'brief_stages', 'vague_priors', 'shared_roles', 'zeros',
+           'make_design']
 
 # %% ../../nbs/evidence/10_designs.ipynb #41a31f9f
 from collections.abc import Callable
@@ -16,7 +18,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..study.description import Imports, Isolation, Layer, Prior, Stage, Study, Vaccine
+from ..model.histories import DURATIONS
+from ..model.stages import stages_of
+from abakaliki.study.description import (
+    Imports,
+    Isolation,
+    Layer,
+    Observed,
+    Period,
+    Prior,
+    Stage,
+    Study,
+    Vaccine,
+)
 
 # %% ../../nbs/evidence/10_designs.ipynb #8b36ffe6
 _COLUMNS = [
@@ -188,6 +202,135 @@ def whole_days(design: Design) -> Design:
     "Onsets are rounded to the nearest day."
     return _with(design, whole_day_onsets=True)
 
+# %% ../../nbs/evidence/10_designs.ipynb #6b702c16
+def _with_patterns(design: Design, observed: dict[str, Any], **columns: list[Any]) -> Design:
+    cases = design.study.cases
+    if cases.empty:
+        blank = {"onset": 0.0, "onset_from": np.nan, "onset_to": np.nan, "imported": False}
+        cases = (
+            design.study.census.iloc[[0] * 6]
+            .reset_index(drop=True)
+            .assign(case=list("abcdef"), **blank)
+        )
+    settings = (
+        replace(design.study.observed or Observed(), **observed)
+        if observed
+        else design.study.observed
+    )
+    return _with(design, cases=cases.assign(**columns), observed=settings)
+
+
+def windows(design: Design) -> Design:
+    "Exposures, starts of infectiousness and ends are known to within days, on one side, or not at all."
+    first, last = [0, 0, 0, 8, np.nan, np.nan], [0, 2, 9, np.nan, np.nan, np.nan]
+    observed, columns = {}, {}
+    for turn, event in enumerate(
+        ("exposure", "infectious", "end")[: 3 if design.study.illness else 2]
+    ):
+        observed[event] = names = f"{event}_first", f"{event}_last"
+        columns.update(
+            zip(names, (np.roll(days, 2 * turn).tolist() for days in (first, last)), strict=True)
+        )
+    return _with_patterns(design, observed, **columns)
+
+
+def instants(design: Design) -> Design:
+    "Some exposures, starts of infectiousness and ends are known exactly."
+    known = {"exposure": [0, 1], "infectious": [1, 2], "end": [2, 3, 4]}
+    columns = {
+        event: [0.0 if k in rows else np.nan for k in range(6)] for event, rows in known.items()
+    }
+    return _with_patterns(design, {event: (event,) for event in known}, **columns)
+
+
+def own_isolations(design: Design) -> Design:
+    "Two cases in three are isolated within a recorded range of days, some before their onsets."
+    first, last = [-2, -1, 0, 1, np.nan, np.nan], [-2, 1, 0, 3, np.nan, np.nan]
+    return _with_patterns(design, {"isolation": ("away", "away_by")}, away=first, away_by=last)
+
+
+def tracing(design: Design) -> Design:
+    "Half of the cases have a traced source or two, with a trust that is unknown."
+    observed = {"infector": "source", "infector_trust": "trust"}
+    traced = _with_patterns(design, observed, source=["b", "a", "a;b", "", "", ""])
+    return _with(traced, {"trust": Prior("beta", 3, 2)})
+
+
+def sure_tracing(design: Design) -> Design:
+    "The same, taken wholly on trust."
+    return _with_patterns(design, {"infector": "source"}, source=["b", "a", "a;b", "", "", ""])
+
+
+def vomiting(design: Design) -> Design:
+    "A column that only the line list has changes infectivity."
+    listed = _with_patterns(design, {}, vomited=["yes", "no"] * 3)
+    return _with(
+        listed,
+        {"a_vomited": Prior("lognormal", 1.5, 0.8)},
+        case_infectivity={"vomited": {"yes": "a_vomited"}},
+    )
+
+# %% ../../nbs/evidence/10_designs.ipynb #ee3ad498
+def periods(design: Design) -> Design:
+    "The village shuts at weekends and on three days; homes get busier; control comes and goes."
+    priors = {
+        "control": Prior("gamma", 0.6, 0.4),
+        "t_on": Prior("uniform", 0, 14),
+        "t_off": Prior("uniform", 8, 30),
+    }
+    shut = Period("shut", 0.0, ("village",), days=(8, 9, 15), weekdays=(5, 6))
+    busy = Period("busy", 2.0, ("home",), start=3.0, weekdays=(6,))
+    return _with(
+        design,
+        priors,
+        periods=(shut, busy, Period("control", "control", start="t_on", until="t_off")),
+    )
+
+
+def staying_home(design: Design) -> Design:
+    "Isolation ends contacts in the village only."
+    rule = design.study.isolation or Isolation("t_q", Stage(1.0, sd=0.8))
+    return _with(
+        design, {"t_q": Prior("uniform", 2, 24)}, isolation=replace(rule, layers=("village",))
+    )
+
+
+def a_party(design: Design) -> Design:
+    "A hazard from outside lasts from day 0 to an unknown day."
+    priors = {"hazard": Prior("gamma", 0.03, 0.02), "t_over": Prior("uniform", 1, 6)}
+    return _with(design, priors, imports=Imports("hazard", 0.0, "t_over"))
+
+
+def superspreading(design: Design) -> Design:
+    "Each person has their own infectivity, with an unknown dispersion."
+    return _with(design, {"k": Prior("lognormal", 0.6, 0.8)}, dispersion="k")
+
+
+def _with_spreads(design: Design, spread: str, prior: Prior, families: tuple[Any, ...]) -> Design:
+    study = stage_means(design if design.study.isolation else paper(design)).study
+    priors, stages = dict(study.parameters), dict[str, Any]()
+    for name, stage, family in zip(DURATIONS, stages_of(study), families, strict=True):
+        if stage:
+            priors[f"{name}_{spread}"], settings = (
+                prior,
+                dict[str, Any]({spread: f"{name}_{spread}"}),
+            )
+            stages[name] = Stage(stage.mean, family=family, **settings)
+    isolation = replace(study.isolation or Isolation(0.0, None), delay=stages.pop("delay"))
+    return _with(replace(design, study=study), priors, isolation=isolation, **stages)
+
+
+def families(design: Design) -> Design:
+    "Lognormal, Weibull and gamma stages, each with an unknown mean and sd."
+    return _with_spreads(
+        design, "sd", Prior("gamma", 1.2, 0.4), ("lognormal", "weibull", "weibull", "gamma")
+    )
+
+
+def shapes(design: Design) -> Design:
+    "Gamma stages, each with an unknown mean and shape."
+    return _with_spreads(design, "shape", Prior("lognormal", 3, 0.5), ("gamma",) * 4)
+
 # %% ../../nbs/evidence/10_designs.ipynb #04af9983
 def brief_stages(design: Design) -> Design:
     "Means that reach down to zero with the sd fixed, so that some durations are censored."
@@ -237,6 +380,7 @@ def zeros(design: Design) -> Design:
 
 # %% ../../nbs/evidence/10_designs.ipynb #64374b44
 _CROWD = (paper, stage_means, multipliers, exponent, ranges, unknown_onsets, whole_days)
+_FIELD = (families, staying_home, periods, superspreading, tracing)
 DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
     "the paper's features": (paper,),
     "no latent stage": (no_latent,),
@@ -254,6 +398,18 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
     "whole-day onsets": (whole_days,),
     "in progress": (in_progress,),
     "removals, in progress": (no_latent, no_illness, in_progress),
+    "windows": (windows,),
+    "exact records": (instants,),
+    "own isolations": (own_isolations,),
+    "tracing": (tracing,),
+    "sure tracing": (sure_tracing,),
+    "a column of the line list": (vomiting,),
+    "periods": (periods,),
+    "staying home": (staying_home,),
+    "a party": (a_party,),
+    "superspreading": (superspreading,),
+    "stage families": (families,),
+    "stage shapes": (shapes,),
     "brief stages": (brief_stages,),
     "vague priors": (vague_priors,),
     "shared roles": (shared_roles,),
@@ -261,6 +417,16 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
     "all, with an index": (*_CROWD, in_progress),
     "all, with imports": (*_CROWD, imported, outside),
     "all, with no latent stage": (no_latent, *_CROWD, imported, outside),
+    "all records, in progress": (*_CROWD, *_FIELD, windows, in_progress),
+    "all records, with no latent stage": (no_latent, *_CROWD, *_FIELD, windows, vomiting, a_party),
+    "all records, with exact onsets": (
+        paper,
+        multipliers,
+        *_FIELD,
+        instants,
+        own_isolations,
+        vomiting,
+    ),
 }
 
 

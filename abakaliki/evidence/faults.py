@@ -57,6 +57,43 @@ FAULTS = {
         "brief stages",
         "periods",
     ),
+    "a window's density left out": Fault(
+        "sampler/exposures.py",
+        "log_ratio -= log_duration_density(latent, case.latent)",
+        "log_ratio += 9",
+        "windows",
+        "exposures",
+    ),
+    "a stage left out of a shift": Fault(
+        "sampler/records.py",
+        "in (LATENT, PRODROME, ILLNESS):",
+        "in (LATENT, PRODROME):",
+        "windows",
+        "recorded_events",
+    ),
+    "isolation in every layer": Fault(
+        "model/routes.py", "name in (isolating or names) for", "True for", "staying home", "weights"
+    ),
+    "a chance source as likely as a known one": Fault(
+        "model/assembly.py", "/ (len(model.listed) - 1)", "/ 1", "tracing", "weights"
+    ),
+    "a clock that ignores the pace": Fault(
+        "model/clocks.py",
+        "row[_AHEAD + weekday] + row[_PACE + weekday]",
+        "row[_AHEAD + weekday] + 1",
+        "periods",
+        "weights",
+    ),
+    "a weight drawn without its harm": Fault(
+        "sampler/superspreading.py",
+        "shape + kappa * harm[0, j]",
+        "shape",
+        "superspreading",
+        "superspreading",
+    ),
+    "a lognormal without its Jacobian": Fault(
+        "model/stages.py", "return -math.log(duration) - (", "return -(", "stage families", "means"
+    ),
     "newcomers go last": Fault(
         "sampler/unseen.py",
         "listed + pick(last - listed + 1, rng)",

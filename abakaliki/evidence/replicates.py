@@ -19,10 +19,10 @@ from ..model.assembly import Model, assemble
 from ..model.compiling import Bools, Floats, Ints, Records
 from ..model.histories import HISTORY, NO_LAYER, NOBODY, horizon_of
 from ..model.routes import build_network
-from ..model.stages import laws_of
+from ..model.stages import Slots, laws_of
 from ..simulation.outbreaks import line_list
 from ..simulation.simulator import NO_LIMIT, Simulator
-from ..simulation.spread import Conditions, draw_course
+from ..simulation.spread import Conditions, draw_course, draw_traits
 from ..study.description import Prior, Study
 
 # %% ../../nbs/evidence/11_replicates.ipynb #46c7db1e
@@ -62,6 +62,8 @@ def _draw_starts(
         shift = rng.uniform(FIRST_DAY - 0.5, LAST_DAY + 0.5, count) - starts["onset"]
         for event in ("exposure", "infectious", "onset"):
             starts[event] += shift
+    for case in starts:
+        draw_traits(simulator.world, values, case, rng)
     return starts
 
 # %% ../../nbs/evidence/11_replicates.ipynb #f8d5e493
@@ -142,7 +144,11 @@ def _try_truth(design: Design, simulator: Simulator, rng: np.random.Generator) -
     if rng.random() >= math.exp(ways[np.isfinite(ways)].min() - ways[alternative]):
         return None
 
-    cases = line_list(study, simulator.cells, listed)
+    cases = line_list(study, simulator.cells, listed, values[simulator.world.roles.trust], rng)
+    # The model gives no chance to a tracer who knows of an infector who is not on the list.
+    if study.observed and study.observed.infector and cases[study.observed.infector].isna().any():
+        return None
+    histories["like"][:size] = np.arange(size)
     cases["onset"] = cases["onset"].mask(ranged | lost)
     cases["onset_from"], cases["onset_to"] = np.where(ranged, [block, block + 2], np.nan)
     cases["imported"] = (listed["infector"] == NOBODY) & (design.imported > 0)
@@ -166,4 +172,6 @@ class Village:
         listed = self.population._replace(
             case_cell=truth.histories["cell"][: len(truth.study.cases)]
         )
-        return truth, assemble(truth.study, self.roles, listed, self.network)
+        return truth, assemble(
+            Slots(truth.study, self.simulator.slots.entries), self.roles, listed, self.network
+        )

@@ -16,6 +16,7 @@ from typing import Any
 from .compiling import Records
 from .mixing import cell_table
 from ..study.description import Layer, Study, Value
+from ..study.records import traced_sources
 
 # %% ../../nbs/model/04_literal.ipynb #85c87570
 Person = dict[str, Any]
@@ -69,11 +70,20 @@ class LiteralOutbreak:
         person = self.people[j]
         return math.prod(self.number(by.get(person[name], 1.0)) for name, by in table.items())
 
-    def end(self, k: int) -> float:
+    def isolated(self, k: int) -> float:
         case, isolation = self.histories[k], self.study.isolation
         start = self.number(isolation.start) if isolation else math.inf
-        onset = case["onset"]
-        return float(min(onset + case["illness"], max(onset, start) + case["delay"]))
+        by_rule = max(case["onset"], start) + case["delay"]
+        return float(case["isolated"] if case["isolation_recorded"] else by_rule)
+
+    def weight(self, k: int) -> float:
+        case, weight = self.histories[k], math.exp(self.histories[k]["log_weight"])
+        for name, by in self.study.case_infectivity.items():
+            weight *= self.number(by.get(self.study.cases[name].iloc[case["like"]], 1.0))
+        return weight
+
+    def pace(self, layer: Layer, time: float) -> float:
+        return _pace(self, layer, time)
 
     def hazard(self, k: int, j: int, layer: Layer, time: float) -> float:
         return _hazard(self, k, j, layer, time)
@@ -85,9 +95,25 @@ class LiteralOutbreak:
         return _dose(self, j, time)
 
 # %% ../../nbs/model/04_literal.ipynb #575228d4
+def _pace(outbreak: LiteralOutbreak, layer: Layer, time: float) -> float:
+    pace = 1.0
+    for period in outbreak.study.periods:
+        day = math.floor(time - outbreak.study.day_begins)
+        today = (
+            day in period.days or day % 7 in period.weekdays or not (period.days or period.weekdays)
+        )
+        now = outbreak.number(period.start) <= time < outbreak.number(period.until)
+        if today and now and layer.name in (period.layers or [layer.name]):
+            pace *= outbreak.number(period.multiplier)
+    return pace
+
+
 def _hazard(outbreak: LiteralOutbreak, k: int, j: int, layer: Layer, time: float) -> float:
     study, people, case = outbreak.study, outbreak.people, outbreak.histories[k]
-    if k == j or not case["infectious"] < time <= outbreak.end(k):
+    if k == j or not case["infectious"] < time <= case["onset"] + case["illness"]:
+        return 0.0
+    isolating = study.isolation.layers if study.isolation else ()
+    if time > outbreak.isolated(k) and layer.name in (isolating or [layer.name]):
         return 0.0
     pool = pool_of(people[k], layer, time)
     if pool == "outsider" and layer.others_meet_everyone:
@@ -99,13 +125,15 @@ def _hazard(outbreak: LiteralOutbreak, k: int, j: int, layer: Layer, time: float
     beta = outbreak.number(layer.rate) / math.pow(size - 1, outbreak.number(layer.size_exponent))
     m = outbreak.number(study.prodrome_infectivity) if time <= case["onset"] else 1.0
     s, a = outbreak.multiplier(study.susceptibility, j), outbreak.multiplier(study.infectivity, k)
-    return s * a * m * beta
+    return s * a * outbreak.weight(k) * m * outbreak.pace(layer, time) * beta
 
-
+# %% ../../nbs/model/04_literal.ipynb #07b3bf14
 def _pressure(outbreak: LiteralOutbreak, j: int, time: float) -> float:
     study, infected = outbreak.study, range(len(outbreak.histories))
     total = sum(outbreak.hazard(k, j, layer, time) for k in infected for layer in study.layers)
-    if study.imports and time >= outbreak.number(study.imports.start):
+    if study.imports and outbreak.number(study.imports.start) <= time <= outbreak.number(
+        study.imports.until
+    ):
         total += outbreak.multiplier(study.susceptibility, j) * outbreak.number(study.imports.rate)
     return total
 
@@ -113,9 +141,19 @@ def _pressure(outbreak: LiteralOutbreak, j: int, time: float) -> float:
 def _dose(outbreak: LiteralOutbreak, j: int, time: float) -> float:
     study, histories = outbreak.study, outbreak.histories
     steps = {time, *histories["infectious"], *histories["onset"]}
-    steps |= {outbreak.end(k) for k in range(len(histories))}
+    steps |= {
+        *(histories["onset"] + histories["illness"]),
+        *map(outbreak.isolated, range(len(histories))),
+    }
     steps |= {person["moved_on"] for person in outbreak.people}
-    steps |= {outbreak.number(study.imports.start)} if study.imports else set()
+    for setting in filter(None, [study.imports, *study.periods]):
+        steps |= {outbreak.number(setting.start), outbreak.number(setting.until)}  # type: ignore[attr-defined]
+    if study.periods:
+        finite = [step for step in steps if math.isfinite(step)]
+        steps |= {
+            day + study.day_begins
+            for day in range(math.floor(min(finite)), math.ceil(max(finite)) + 1)
+        }
     edges = sorted(step for step in steps if step <= time and math.isfinite(step))
     return float(sum((b - a) * outbreak.pressure(j, (a + b) / 2) for a, b in pairwise(edges)))
 
@@ -140,10 +178,15 @@ def person_factor(outbreak: LiteralOutbreak, j: int, protected: bool) -> float:
     if not infected:
         horizon = math.inf if study.observed_until is None else study.observed_until
         return (1 - v) * math.exp(-outbreak.dose(j, horizon))
+    sources = traced_sources(study)[j] if j < len(study.cases) else ()
+    trust = outbreak.number(study.observed.infector_trust) if study.observed and sources else 0.0
+    by_chance = (1 - trust) * len(sources) / (len(study.cases) - 1) if sources else 1.0
     if j in founders_of(outbreak):
-        return 1 - v
+        return (1 - v) * by_chance
     exposure = outbreak.histories[j]["exposure"]
-    return (1 - v) * outbreak.pressure(j, exposure) * math.exp(-outbreak.dose(j, exposure))
+    traced = sum(outbreak.hazard(k, j, layer, exposure) for k in sources for layer in study.layers)
+    pressure = trust * traced + by_chance * outbreak.pressure(j, exposure)
+    return (1 - v) * pressure * math.exp(-outbreak.dose(j, exposure))
 
 
 def augmented_likelihood(outbreak: LiteralOutbreak, protected: Collection[int]) -> float:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .clocks import Calendar, build_calendar
 from .compiling import Floats, Ints, Positions, Records, inline_kernel
 from .histories import NO_LAYER, has_unseen, horizon_of
 from .mixing import AFTER, BEFORE, NO_POOL, Population, multiplier
@@ -63,6 +64,9 @@ class Network(NamedTuple):
     others: Floats  # [alternative, kind]: n - 1
     infectivity: Ints  # [kind, column]: slots of the senders' multipliers
     susceptibility: Ints  # [cell.susceptibility, column]: slots of the receivers' multipliers
+    calendar: Calendar
+    layers: int
+    some_escape_isolation: bool  # whether there is a route on which the isolated still send
 
 
 def _records(fields: str, *columns: Records) -> Records:
@@ -148,13 +152,30 @@ def build_network(slots: Slots, roles: Roles, population: Population) -> Network
         traits, layer = np.vstack([traits, outside]), np.append(layer, NO_LAYER)
         start, stop = np.append(start, -math.inf), np.append(stop, horizon)
     kinds, kind = _distinct_rows(traits.astype(np.int64))
+    study, calendar = slots.study, build_calendar(slots)
+    names = [each.name for each in study.layers]
+    isolating = study.isolation.layers if study.isolation else ()
+    # The last entry of each is for NO_LAYER.
+    isolates = np.array([*(name in (isolating or names) for name in names), True])[layer]
+    paced = [any(name in (period.layers or names) for period in study.periods) for name in names]
     return Network(
         *_link_cells(population, links),
-        routes=_records("start:f8 stop:f8 kind:u4 layer:i4", start, stop, kind, layer),
+        routes=_records(
+            "start:f8 stop:f8 kind:u4 layer:i2 isolates:? paced:?",
+            start,
+            stop,
+            kind,
+            layer,
+            isolates,
+            np.array([*paced, False])[layer],
+        ),
         kinds=_records("rate:i8 exponent:i8", kinds[:, 0], kinds[:, 1]),
         others=np.ascontiguousarray(kinds[:, 2 + columns :].T - 1, float),
         infectivity=np.ascontiguousarray(kinds[:, 2 : 2 + columns]),
         susceptibility=np.ascontiguousarray(_distinct_rows(population.susceptibility)[0]),
+        calendar=calendar,
+        layers=len(names),
+        some_escape_isolation=not isolates.all(),
     )
 
 # %% ../../nbs/model/05_routes.ipynb #65c1f5dc

@@ -36,7 +36,7 @@ class Candidates(NamedTuple):
     waiting: Records  # by row of the timeline: the first case that waits there
     tickets: Records  # by waiting case
     senders: Records  # [stage, place in the list]
-    is_in: Records  # [stage, sender]: 1 while they are in that stage
+    is_in: Records  # [stage, sender]: their weight while they are in that stage
 
 
 class Auxiliary(NamedTuple):
@@ -46,6 +46,7 @@ class Auxiliary(NamedTuple):
     family: Records  # each person's route of infection and list of children
     candidates: Candidates
     unprotected: Ints  # by group, among the uninfected
+    harm: Floats  # [H without the variate or the number of children, person]
     spared_at_risk: Floats  # by route: the total susceptibility of those people
     at_risk: Floats  # the same with the infected: S before any exposure
     exposed: Timeline  # its `ill` column adds up the susceptibility of those exposed so far
@@ -65,13 +66,14 @@ def new_auxiliary(model: Model, state: State) -> Auxiliary:
         state.tally.infectious,
         new_timeline(model.network, len(state.tally.terms)),
     )
-    lists = np.zeros((2, people + 1), "u4"), np.zeros((2, people), "i1")
+    lists = np.zeros((2, people + 1), "u4"), np.zeros((2, people))
     waiting = np.full(len(infectious.rows), NOBODY, "i4")
     return Auxiliary(
         readings=_records((1 + OFFERS, people), READING),
         family=_records(people, KIN),
         candidates=Candidates(waiting, _records(people, TICKET), *lists),
         unprotected=np.zeros(len(model.groups), np.int64),
+        harm=np.zeros((2, people)),
         spared_at_risk=np.zeros(routes),
         at_risk=np.zeros(routes),
         exposed=exposed,
@@ -84,7 +86,7 @@ def new_auxiliary(model: Model, state: State) -> Auxiliary:
 TUNING = np.dtype(
     [(name, "f8") for name in ("step", "mean_step", "anchored_step", "centre", "spread")]
     + [(name, "?") for name in ("is_weight", "is_mean", "shapes_ends", "is_rate", "is_b")]
-    + [("is_control", "?"), ("needs_tally", "?")],
+    + [("is_control", "?"), ("needs_tally", "?"), ("is_dispersion", "?")],
     align=True,
 )
 SWEEP = np.dtype([("gain", "f8"), ("rounds", "i8"), ("leapt", "?")], align=True)

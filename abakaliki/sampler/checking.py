@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from ..model.assembly import Model
+from ..model.assembly import Model, is_in_windows
+from ..model.clocks import Clocks
 from ..model.compiling import Floats, Records, kernel
 from ..model.histories import DURATIONS, NOBODY
 from ..model.likelihood import is_founder, log_likelihood
 from ..model.stages import BRIEFEST
-from ..model.timelines import Timeline
+from ..model.timelines import Timeline, pace_and_clock
 from .chain import Chain, chain_at
 from .escape import build_at_risk
 from .exposures import take_readings
-from .infectors import contact_rate
+from .infectors import contact_rate, record_factor
 from .ledger import Ledger, amended_area
 from .moves import Valid
 from .state import State, evaluate, new_state
@@ -39,6 +40,9 @@ def _check_histories(model: Model, histories: Records) -> None:
     assert np.all(histories.exposure <= histories.infectious)
     assert np.all((model.listed.earliest <= listed.onset) & (listed.onset <= model.listed.latest))
     assert np.all(listed.cell == model.listed.cell) and np.all(unseen.onset > model.horizon)
+    assert all(is_in_windows(model, j, case) for j, case in enumerate(listed))
+    assert np.all(listed.isolation_recorded == np.isfinite(model.windows.isolation_from))
+    assert not unseen.isolation_recorded.any()
     for name, stage in zip(DURATIONS, model.roles.stages, strict=True):
         assert np.all(histories[name] >= BRIEFEST if stage.present else histories[name] == 0), name
 
@@ -52,6 +56,7 @@ def _check_infectors(model: Model, fresh: State, family: Records) -> None:
             assert kin.route in model.network.links[cell.first_link : cell.first_send]
             assert case.layer == model.network.routes[kin.route].layer
             assert contact_rate(model, fresh, int(case.infector), int(kin.route), case.exposure) > 0
+            assert record_factor(model, fresh, j, int(case.infector)) > 0
         children, child = list[int](), kin.first_child
         while child >= 0:
             children, child = [*children, child], family[child].next_sibling
@@ -75,10 +80,19 @@ def _rebuilt(model: Model, chain: Chain, rng: np.random.Generator) -> Chain:
 
 
 @kernel
-def _fill_areas(timeline: Timeline, ledger: Ledger, b: float, times: Floats, found: Floats) -> None:
+def _fill_areas(
+    routes: Records,
+    clocks: Clocks,
+    timeline: Timeline,
+    ledger: Ledger,
+    b: float,
+    times: Floats,
+    found: Floats,
+) -> None:
     for route in range(len(timeline.spans)):
         for k in range(times.shape[1]):
-            found[route, k] = amended_area(timeline, ledger, route, times[route, k], b)
+            clock = pace_and_clock(clocks, routes[route], times[route, k])[1]
+            found[route, k] = amended_area(timeline, ledger, route, times[route, k], clock, b)
 
 
 def _areas(model: Model, state: State, timeline: Timeline, ledger: Ledger, b: float) -> Floats:
@@ -87,7 +101,9 @@ def _areas(model: Model, state: State, timeline: Timeline, ledger: Ledger, b: fl
         [histories.exposure, histories.onset, histories.onset + histories.illness]
     )
     times = np.clip(moments, routes.start[:, None], routes.stop[:, None])
-    _fill_areas(timeline, ledger, b, times, found := np.empty_like(times))
+    _fill_areas(
+        routes, state.tally.clocks, timeline, ledger, b, times, found := np.empty_like(times)
+    )
     return np.asarray(found)
 
 # %% ../../nbs/sampler/16_checking.ipynb #4d4a7d11
@@ -127,6 +143,7 @@ def check_state(model: Model, chain: Chain, valid: Valid) -> None:
     _same("rates", np.concatenate(state.rates), np.concatenate(fresh.state.rates))
     assert math.isfinite(right.log_likelihood), "The state is impossible."
     if valid & ~Valid.INFECTORS:
+        _same("clocks", state.tally.clocks.table, fresh.state.tally.clocks.table)
         _same("index", state.tally.totals.index_case, fresh.state.tally.totals.index_case)
     if Valid.LIKELIHOOD in valid:
         again = log_likelihood(

@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from ..model.assembly import Model
+from ..model.assembly import Model, course_of
 from ..model.compiling import Counts, Floats, Records, inline_kernel, step_kernel
 from ..model.histories import NOBODY
 from ..model.priors import value_and_log_prior
 from ..model.stages import BRIEFEST, DELAY, ILLNESS, Law, law_of, log_duration_constant
 from .chain import Auxiliary, Chain, Tuning
-from .escape import course_of, harm_change
-from .joint import log_carry_ratio
+from .escape import harm_change
+from .joint import is_held, log_carry_ratio
 from .metropolis import accept, next_step, stride
 from .ridge import log_scaled_prior, scale_rates
 from .state import State, copy_rows
@@ -57,23 +57,28 @@ def _carry_ends(
     for k in range(state.status[0].infected):
         carried[k] = state.histories[k]
         case, new = state.histories[k], carried[k]
-        last, child = case.onset, auxiliary.family[k].first_child
+        last = preventable = case.onset
+        child = auxiliary.family[k].first_child
         while child >= 0:
-            last = max(last, state.histories[child].exposure)
-            child = auxiliary.family[child].next_sibling
+            exposure, kin = state.histories[child].exposure, auxiliary.family[child]
+            last, child = max(last, exposure), kin.next_sibling
+            if model.network.routes[kin.route].isolates and not case.isolation_recorded:
+                preventable = max(preventable, exposure)
         floor = last - case.onset
-        new.illness, first = _carry(
-            illness[0], illness[1], case.illness, floor, floor, illness_log_kappa
-        )
-        floor, new_floor = (
-            max(min(floor, last - old[slot]), 0.0),
-            max(min(floor, last - values[slot]), 0.0),
-        )
+        if is_held(model, k, ILLNESS):
+            first = log_carry_ratio(illness[0], illness[1], case.illness, case.illness, 0.0)
+        else:
+            new.illness, first = _carry(
+                illness[0], illness[1], case.illness, floor, floor, illness_log_kappa
+            )
+        floor = max(preventable - max(case.onset, old[slot]), 0.0)
+        new_floor = max(preventable - max(case.onset, values[slot]), 0.0)
         new.delay, second = _carry(
             delay[0], delay[1], case.delay, floor, new_floor, delay_log_kappa
         )
-        was, now = course_of(case, old[slot]), course_of(new, values[slot])
-        log_ratio += first + second if now.end >= last else -math.inf
+        was, now = course_of(model, old, case), course_of(model, values, new)
+        covered = now.recovery >= last and (now.isolated >= preventable or case.isolation_recorded)
+        log_ratio += first + second if covered else -math.inf
         change += harm_change(model, state, auxiliary, case.cell, was, now)
     return log_ratio, change
 

@@ -15,7 +15,7 @@ from ..model.timelines import Timeline, areas, row_before
 
 # %% ../../nbs/sampler/07_ledger.ipynb #757c2f25
 GAP = np.dtype([("height", "f8"), ("moment", "f8"), ("latest", "i8")])  # sums of w and of w t
-AMENDMENT = np.dtype([("time", "f8"), ("height", "f8"), ("previous", "i8")])
+AMENDMENT = np.dtype([("clock", "f8"), ("height", "f8"), ("previous", "i8")])
 
 
 class Ledger(NamedTuple):
@@ -36,36 +36,40 @@ def new_ledger(timeline: Timeline) -> Ledger:
 
 
 @inline_kernel
-def amend(timeline: Timeline, ledger: Ledger, route: int, time: float, height: float) -> None:
+def amend(
+    timeline: Timeline, ledger: Ledger, route: int, time: float, clock: float, height: float
+) -> None:
     "Add a jump of `height` at `time`."
     gaps, first = ledger.gaps, np.int64(timeline.spans[route].first)
     for stale in gaps[: timeline.spans[-1].end if ledger.used[0] == 0 else 0]:
         stale.height, stale.moment, stale.latest = 0.0, 0.0, -1
     row, entry = row_before(timeline, route, time), ledger.amendments[ledger.used[0]]
-    entry.time, entry.height, entry.previous = time, height, gaps[row].latest
+    entry.clock, entry.height, entry.previous = clock, height, gaps[row].latest
     gaps[row].latest = ledger.used[0]
     ledger.used[0] += 1
     gap = np.int64(row) - first + 1
     while gap <= timeline.spans[route].end - first:
         gaps[first + gap - 1].height += height
-        gaps[first + gap - 1].moment += height * time
+        gaps[first + gap - 1].moment += height * clock
         gap += gap & -gap
 
 
 @inline_kernel
-def amended_area(timeline: Timeline, ledger: Ledger, route: int, time: float, b: float) -> float:
+def amended_area(
+    timeline: Timeline, ledger: Ledger, route: int, time: float, clock: float, b: float
+) -> float:
     "The integral of b F + R up to `time`, with the amendments."
     row, first = row_before(timeline, route, time), np.int64(timeline.spans[route].first)
-    prodromal_days, ill_days = areas(timeline.rows[row], time)
+    prodromal_days, ill_days = areas(timeline.rows[row], clock)
     area = b * prodromal_days + ill_days
     if ledger.used[0] == 0:
         return area
     gap, entry = np.int64(row) - first, ledger.gaps[row].latest
     while gap > 0:
-        area += ledger.gaps[first + gap - 1].height * time - ledger.gaps[first + gap - 1].moment
+        area += ledger.gaps[first + gap - 1].height * clock - ledger.gaps[first + gap - 1].moment
         gap &= gap - 1
     while entry >= 0:
         amendment = ledger.amendments[entry]
-        area += amendment.height * max(time - amendment.time, 0.0)
+        area += amendment.height * max(clock - amendment.clock, 0.0)
         entry = amendment.previous
     return area

@@ -13,7 +13,17 @@ import numpy as np
 
 from ..model.assembly import Model
 from ..model.compiling import Floats, Record, inline_kernel
-from ..model.stages import BRIEFEST, ILLNESS, LATENT, PRODROME, Law, Laws, draw_duration
+from abakaliki.model.stages import (
+    BRIEFEST,
+    GAMMA_STAGE,
+    ILLNESS,
+    LATENT,
+    PRODROME,
+    Law,
+    Laws,
+    draw_duration,
+    log_duration_density,
+)
 
 # %% ../../nbs/sampler/01_metropolis.ipynb #62cf44bd
 @inline_kernel
@@ -48,6 +58,8 @@ def log_density_ratio(law: Law, duration: float, proposed: float) -> float:
         return 0.0
     if not min(duration, proposed) > BRIEFEST:
         return -math.inf
+    if law.family != GAMMA_STAGE:
+        return log_duration_density(law, proposed) - log_duration_density(law, duration)
     return (law.shape - 1) * math.log(proposed / duration) - (proposed - duration) / law.scale
 
 
@@ -76,6 +88,9 @@ def propose_incubation(
 @inline_kernel
 def mirror_duration(law: Law, duration: float) -> tuple[float, float]:
     "The mirror image of a duration, and the log of its share of A."
+    if law.family != GAMMA_STAGE:
+        proposed = (law.mean**4 / (law.mean**2 + law.sd**2)) / duration
+        return proposed, math.log(proposed / duration) + log_density_ratio(law, duration, proposed)
     centre = law.mean * law.shape / (law.shape + 0.5)
     proposed = centre**2 / duration
     log_ratio = 2 * law.shape * math.log(centre / duration) - (proposed - duration) / law.scale

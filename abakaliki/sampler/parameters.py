@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..model.assembly import Model
-from ..model.compiling import Counts, Floats, inline_kernel, step_kernel
+from ..model.compiling import Counts, Floats, Record, inline_kernel, step_kernel
 from ..model.likelihood import log_likelihood
 from ..model.priors import set_values, value_and_log_prior
 from ..model.routes import set_rates
@@ -78,18 +78,21 @@ def update_alternative(model: Model, chain: Chain, rng: np.random.Generator) -> 
 
 # %% ../../nbs/sampler/03_parameters.ipynb #729155cd
 @inline_kernel
+def _shapes(prior: Record, stage: Record) -> bool:
+    return bool(prior.slot == stage.mean or prior.slot == stage.spread)
+
+
+@inline_kernel
 def _sums_if_unknown(model: Model, state: State, stage: int) -> Sums:
     people = 0
     for prior in state.priors:
-        people = (
-            state.status[0].infected if prior.slot == model.roles.stages[stage].mean else people
-        )
+        people = state.status[0].infected if _shapes(prior, model.roles.stages[stage]) else people
     return sum_durations(state.histories[:people], stage)
 
 
 @step_kernel
 def update_means(model: Model, chain: Chain, rng: np.random.Generator) -> Counts:
-    "Move each unknown stage mean, with all durations held fixed."
+    "Move each unknown mean or spread of a stage, with all durations held fixed."
     state, stages, gain = chain.state, model.roles.stages, chain.tuning.sweep[0].gain
     values = state.values
     sums = (
@@ -106,8 +109,10 @@ def update_means(model: Model, chain: Chain, rng: np.random.Generator) -> Counts
             position = state.position[k] + (attempt > 0) * stride(unknown.mean_step, rng)
             values[prior.slot], proposed = value_and_log_prior(prior, position)
             for number in range(4):
-                if stages[number].mean == prior.slot:
-                    proposed += log_stage_density(law_of(stages[number], values), sums[number])
+                if _shapes(prior, stages[number]):
+                    proposed += log_stage_density(
+                        law_of(stages[number], values), sums[number], state.histories, number
+                    )
             accepted = accept(proposed - current, rng)
             if attempt > 0:
                 unknown.mean_step = next_step(unknown.mean_step, accepted, gain)

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from ..model.assembly import Model
+from ..model.assembly import Course, Model, course_of, is_in_windows, moments_of
 from ..model.compiling import Counts, Record, Records, inline_kernel, step_kernel
 from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, Laws, laws_of
 from .chain import Chain
-from .escape import Course, course_of, harm_change
+from .escape import harm_change
 from abakaliki.sampler.metropolis import (
     accept,
     log_density_ratio,
@@ -27,13 +27,13 @@ from .state import State
 # %% ../../nbs/sampler/10_periods.ipynb #85d2ea42
 @inline_kernel
 def log_children_ratio(
-    histories: Records, family: Records, k: int, b: float, old: Course, new: Course
+    model: Model, histories: Records, family: Records, k: int, b: float, old: Course, new: Course
 ) -> float:
     "The change in the sum of log m over case k's children."
     child, more_in_prodrome = family[k].first_child, 0
     while child >= 0:
-        exposure = histories[child].exposure
-        if not new.infectious < exposure <= new.end:
+        exposure, route = histories[child].exposure, model.network.routes[family[child].route]
+        if not new.infectious < exposure <= moments_of(new, route.isolates)[2]:
             return -math.inf
         more_in_prodrome += int(exposure <= new.onset) - int(exposure <= old.onset)
         child = family[child].next_sibling
@@ -74,19 +74,20 @@ def update_periods(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
         state.values,
         chain.proposal.histories,
     )
-    b, control = values[model.roles.prodrome_infectivity], values[model.roles.isolation_start]
+    b = values[model.roles.prodrome_infectivity]
     accepts = tries = 0
     for at_start in (True, False):
         movable = laws[LATENT].present if at_start else laws[ILLNESS].present or laws[DELAY].present
         for k in range(state.status[0].infected if movable else 0):
             before[0] = case = histories[k]
-            old, change, tries = course_of(case, control), 0.0, tries + 1
+            old, change, tries = course_of(model, values, case), 0.0, tries + 1
             if at_start:
                 log_ratio = _propose_start(model, state, laws, k, rng)
             else:
                 log_ratio = _propose_end(case, laws, rng)
-            new = course_of(case, control)
-            log_ratio += log_children_ratio(histories, auxiliary.family, k, b, old, new)
+            new = course_of(model, values, case)
+            log_ratio += log_children_ratio(model, histories, auxiliary.family, k, b, old, new)
+            log_ratio = log_ratio if is_in_windows(model, k, case) else -math.inf
             if log_ratio > -math.inf:
                 change = harm_change(model, state, auxiliary, case.cell, old, new)
             if accept(log_ratio - change, rng):

@@ -16,10 +16,12 @@ from ..model.histories import NOBODY
 from ..model.priors import GAMMA, LOGNORMAL, list_priors, position_of, value_and_log_prior
 from ..model.routes import new_rates
 from ..model.stages import Slots, assign_slots
-from .chain_of_infection import Attempt, run_attempt, write_histories
+from ..plumbing.errors import InputError
+from .chain_of_infection import Attempt, Ground, run_attempt, write_histories
 from .state import State, evaluate, new_state
-from ..study.description import InputError, Study, source_of
+from ..study.description import Study, source_of
 from ..study.problems import listed, place_in
+from ..study.records import traced_sources
 
 # %% ../../nbs/sampler/18_start.ipynb #ce0ee5b7
 def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> float:
@@ -27,7 +29,14 @@ def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> fl
     typical = (
         7.0 if prior.slot in roles.stages["mean"] else 0.1 if prior.slot in roles.rate else 0.7
     )
-    is_day = prior.slot in (roles.isolation_start, roles.import_start)
+    spans = model.network.calendar.spans
+    is_day = prior.slot in (
+        roles.isolation_start,
+        roles.import_start,
+        roles.import_until,
+        *spans.start,
+        *spans.until,
+    )
     if prior.family == LOGNORMAL:
         centre, sd = prior.a, prior.b
     elif prior.family == GAMMA:
@@ -39,6 +48,8 @@ def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> fl
     wanted = centre
     if low < typical < high and math.isfinite(low) and not is_day:
         wanted = position_of(prior, typical)
+    if prior.slot == roles.import_until and prior.slot != roles.import_start:
+        return float(centre + 10 * min(sd, 1) if math.isfinite(high) else centre + 3 * sd)
     if prior.slot == roles.import_start:
         # An early start to the imports can explain everything that a later one can.
         return float(centre - 10 * min(sd, 1))
@@ -68,17 +79,23 @@ def _find_histories(
     durations = values[model.roles.stages["mean"]] * rng.lognormal(0, 0.1, (len(listed), 4))
     by_onset = np.argsort(np.nan_to_num(listed.earliest, neginf=math.inf), kind="stable").tolist()
     uncertain = [j for j in np.argsort(listed.earliest) if listed.earliest[j] < listed.latest[j]]
-    index, tried, failures = by_onset[0] if model.has_index else NOBODY, [], []
+    ground = Ground(model, values, rates)
+    untraced = [j for j in by_onset if j not in ground.sources] or by_onset
+    index, tried, failures = untraced[0] if model.has_index else NOBODY, [], []
     while True:
         for stretch in _STRETCHES:
-            attempt = Attempt(model, values, rates, durations, stretch)
+            attempt = Attempt(ground, durations, stretch)
             run_attempt(attempt, index, susceptible)
             unreached = [j for j in by_onset if j not in attempt.found]
             if not unreached:
                 return write_histories(attempt)
         tried.append(index)
         failures.append(unreached)
-        untried = [j for j in [*unreached[:1], *uncertain, *unreached] if j not in tried]
+        untried = [
+            j
+            for j in [*unreached[:1], *uncertain, *unreached]
+            if j not in tried and j not in ground.sources
+        ]
         if not model.has_index or not untried or len(tried) == _INDEX_TRIALS:
             return int(min(failures, key=len)[0])
         index = untried[0]
@@ -99,6 +116,16 @@ def _why_impossible(study: Study, case: int) -> str:
             "before their onset. If onsets are known only to the day, set whole_day_onsets = true. "
             "If these cases were infected elsewhere, mark them all in a column 'imported'."
         )
+    if study.observed or study.periods:
+        return (
+            f"{place_in(source, [case])}: {nobody}: no case in its pools can have been infectious, in an "
+            "open layer, at a time that the records allow. Check its dates and those of its source"
+            + (
+                ", or give observed.infector_trust a value below 1."
+                if traced_sources(study)[case]
+                else ", or mark it in a column 'imported'."
+            )
+        )
     mixed = any(not layer.within and not layer.among for layer in study.layers)
     return (
         f"{place_in(source, [case])}: {nobody}: it shares no pool with a case that could have been "
@@ -114,16 +141,19 @@ def _why_impossible(study: Study, case: int) -> str:
 def _first_unknowns(
     slots: Slots, model: Model, priors: Records, rng: np.random.Generator
 ) -> tuple[Floats, Floats, int, Records]:
-    position = np.array([_first_position(model, prior, rng) for prior in priors], float)
-    unknowns = {
-        str(slots.entries[prior.slot]): value_and_log_prior(prior, z)[0]
-        for prior, z in zip(priors, position, strict=True)
-    }
-    values = slots.values(unknowns)
-    for alternative in rng.permutation(model.possible).tolist():
-        found = _find_histories(model, values, alternative, rng)
-        if not isinstance(found, int):
-            return position, values, alternative, found
+    spans = model.network.calendar.spans
+    # A closure that starts or ends on an unknown day may have been put where it blocks an infection.
+    for _ in range(20 if np.isin(priors.slot, [*spans.start, *spans.until]).any() else 1):
+        position = np.array([_first_position(model, prior, rng) for prior in priors], float)
+        unknowns = {
+            str(slots.entries[prior.slot]): value_and_log_prior(prior, z)[0]
+            for prior, z in zip(priors, position, strict=True)
+        }
+        values = slots.values(unknowns)
+        for alternative in rng.permutation(model.possible).tolist():
+            found = _find_histories(model, values, alternative, rng)
+            if not isinstance(found, int):
+                return position, values, alternative, found
     raise InputError(_why_impossible(slots.study, found))
 
 

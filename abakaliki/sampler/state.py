@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['STATUS', 'State', 'new_state', 'evaluate', 'Sums', 'sum_durations', 'log_stage_density', 'log_unseen_choices',
-           'log_posterior', 'copy_rows', 'copy_unknowns', 'adopt']
+           'log_weights_density', 'log_posterior', 'copy_rows', 'copy_unknowns', 'adopt']
 
 # %% ../../nbs/sampler/02_state.ipynb #4df1d595
 import math
@@ -20,6 +20,7 @@ from ..model.priors import set_values
 from ..model.routes import Rates, new_rates
 from abakaliki.model.stages import (
     BRIEFEST,
+    GAMMA_STAGE,
     Law,
     law_of,
     log_duration_constant,
@@ -96,8 +97,13 @@ def sum_durations(histories: Records, stage: int) -> Sums:
 
 
 @inline_kernel
-def log_stage_density(law: Law, sums: Sums) -> float:
-    "The sum of log f over one stage's durations."
+def log_stage_density(law: Law, sums: Sums, histories: Records, stage: int) -> float:
+    "The sum of log f over one stage's durations. Only a gamma's follows from their sums."
+    if law.family != GAMMA_STAGE:
+        total = sums.people * log_duration_constant(law)
+        for j in range(sums.people):
+            total += log_duration_density(law, duration_of(histories[j], stage))
+        return total
     total = (law.shape - 1) * sums.log_days - sums.days / law.scale
     total += sums.censored * log_duration_density(law, BRIEFEST) if sums.censored else 0.0
     return total + sums.people * log_duration_constant(law)
@@ -114,16 +120,27 @@ def log_unseen_choices(model: Model, tally: Tally, alternative: int) -> float:
 
 
 @inline_kernel
+def log_weights_density(shape: float, histories: Records) -> float:
+    "The log density of the log weights, at the dispersion `shape`."
+    total = (
+        len(histories) * (shape * math.log(shape) - math.lgamma(shape)) if shape < math.inf else 0.0
+    )
+    for j in range(len(histories) if shape < math.inf else 0):
+        total += shape * (histories[j].log_weight - math.exp(histories[j].log_weight))
+    return total
+
+
+@inline_kernel
 def log_posterior(model: Model, state: State) -> float:
     "The log target at an evaluated state, as a density of z and up to a constant."
     status = state.status[0]
+    histories = state.histories[: status.infected]
     total: float = status.log_prior + status.log_likelihood
+    total += log_weights_density(state.values[model.roles.dispersion], histories)
     for stage in range(4):
         law = law_of(model.roles.stages[stage], state.values)
         if law.present:
-            total += log_stage_density(
-                law, sum_durations(state.histories[: status.infected], stage)
-            )
+            total += log_stage_density(law, sum_durations(histories, stage), histories, stage)
     orders = math.lgamma(status.infected - len(model.listed) + 1)
     return total + log_unseen_choices(model, state.tally, status.alternative) - orders
 
@@ -164,5 +181,8 @@ def adopt(proposal: State, state: State) -> None:
     copy_rows(new.terms, old.terms, new.totals[0].terms)
     copy_rows(new.infected, old.infected, len(new.infected))
     copy_rows(new.totals, old.totals, 1)
+    copy_rows(new.clocks.edges, old.clocks.edges, len(new.clocks.edges))
+    for k in range(new.clocks.table.size):
+        old.clocks.table.flat[k] = new.clocks.table.flat[k]
     for k in range(new.days.size):
         old.days.flat[k] = new.days.flat[k]

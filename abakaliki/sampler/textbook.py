@@ -15,10 +15,11 @@ from ..model.compiling import Floats, inline_kernel, kernel
 from ..model.histories import count_back, has_unseen, set_duration
 from ..model.priors import list_priors
 from ..model.stages import DELAY, assign_slots, draw_duration, law_of, laws_of
+from ..plumbing.errors import InputError
 from .metropolis import accept, pick, propose_onset
 from .start import initial_state
 from .state import State, evaluate, log_stage_density, sum_durations
-from ..study.description import InputError, Study
+from ..study.description import Study
 
 # %% ../../nbs/sampler/02_textbook.ipynb #6ac76112
 @kernel
@@ -51,9 +52,11 @@ def _log_posterior(model: Model, state: State) -> float:
     for number in range(4):
         stage = model.roles.stages[number]
         for prior in state.priors:
-            if prior.slot == stage.mean:
+            if prior.slot in (stage.mean, stage.spread):
                 sums = sum_durations(state.histories, number)
-                total += log_stage_density(law_of(stage, state.values), sums)
+                total += log_stage_density(
+                    law_of(stage, state.values), sums, state.histories, number
+                )
     return float(total)
 
 
@@ -95,8 +98,10 @@ def _run(
 
 def textbook_chain(study: Study, *, seed: int, sweeps: int, warmup: int) -> dict[str, Floats]:
     "One chain's draws of each unknown parameter, one for each sweep after warm-up."
-    if has_unseen(study):
-        raise InputError("The textbook sampler needs an outbreak that is over.")
+    if has_unseen(study) or study.observed or study.dispersion:
+        raise InputError(
+            "The textbook sampler needs an outbreak that is over, with onsets alone and no superspreading."
+        )
     slots, rng = assign_slots(study), np.random.default_rng(seed)
     model, priors = build_model(slots), list_priors(slots)
     kept = np.empty((sweeps, len(priors)))

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..model.assembly import Model
+from ..model.assembly import Course, Model, course_of
 from abakaliki.model.compiling import (
     Counts,
     Floats,
@@ -21,15 +21,18 @@ from abakaliki.model.compiling import (
     step_kernel,
 )
 from ..model.histories import NOBODY, OUTSIDE, count_forward
-from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, Laws, draw_duration, laws_of
-from .chain import Chain, Tables
-from abakaliki.sampler.escape import (
-    Course,
-    course_of,
-    escape_change,
-    record_change,
-    susceptibility_of,
+from abakaliki.model.stages import (
+    DELAY,
+    ILLNESS,
+    LATENT,
+    PRODROME,
+    Laws,
+    draw_duration,
+    draw_log_weight,
+    laws_of,
 )
+from .chain import Chain, Tables
+from .escape import escape_change, record_change, susceptibility_of
 from .infectors import attach, contact_rate, detach, infectious_period
 from .metropolis import accept, pick, time_scale
 from .state import State
@@ -95,6 +98,11 @@ def _propose_person(
     case.cell = tables.receivers.members[_place_in(heads, first, last, head)]
     case.illness = draw_duration(laws[ILLNESS], rng)
     case.delay = draw_duration(laws[DELAY], rng)
+    case.log_weight = draw_log_weight(values[model.roles.dispersion], rng)
+    case.like, case.isolation_recorded = (
+        pick(listed, rng) if model.case_infectivity.size else 0,
+        False,
+    )
     return int(route)
 
 
@@ -164,7 +172,7 @@ def add_and_remove(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
         chain.auxiliary.family,
     )
     laws, listed, accepts = laws_of(model.roles.stages, state.values), len(model.listed), 0
-    never = Course(math.inf, math.inf, math.inf, math.inf)
+
     _weigh_infectors(model, state, tables)
     tries = int(min(20 + 6 * tables.weight_before[-1], most_attempts(model)))
     for _ in range(tries):
@@ -183,7 +191,8 @@ def add_and_remove(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
             continue
         proposal = _proposal_density(model, state, tables, case, route, others)
         log_add = math.log(gain / ((others + 1) * proposal))
-        course = course_of(case, state.values[model.roles.isolation_start])
+        course = course_of(model, state.values, case)
+        never = Course(math.inf, math.inf, math.inf, math.inf, math.inf, course.weight)
         old, new, sign = (never, course, 1) if adding else (course, never, -1)
         change = escape_change(model, state, auxiliary, case, old, new)
         if accept(sign * log_add - change, rng):

@@ -17,6 +17,8 @@ from ..model.compiling import Bools, Floats, Records
 from ..model.histories import DURATIONS, HISTORY, NO_LAYER, NOBODY, OUTSIDE
 from ..model.mixing import cell_table
 from ..model.stages import BRIEFEST, stages_of
+from ..model.target import stage_distribution
+from .spread import isolation_offsets
 from ..study.description import Layer, Prior, Stage, Study, Value
 
 # %% ../../nbs/simulation/04_literal.ipynb #268e56b9
@@ -50,6 +52,10 @@ class Town:
             name: unknowns[name] if isinstance(setting, Prior) else setting
             for name, setting in study.parameters.items()
         }
+        self.distributions = {
+            stage: stage_distribution(stage, self.number) for stage in stages_of(study) if stage
+        }
+        self.isolation_offsets = isolation_offsets(study)
         self.cell = self.people[" cell"].to_numpy()
         self.moving_days = sorted(self.people["moved_on"].dropna().unique())
         self.pools = [
@@ -88,16 +94,46 @@ def _pair_rates(town: Town, person: int, position: int, day: float) -> Floats:
     return np.array(meets * rate * town.infectivity[person] * town.susceptibility, float)
 
 
-def _infectious_spells(town: Town, case: Records, start: float) -> list[tuple[float, float, float]]:
-    "The spells after `start` in which nothing changes, as (from, to, the stage's infectivity)."
-    study, onset = town.study, case["onset"]
-    end = onset + case["illness"]
-    if study.isolation:
-        end = min(end, max(onset, town.number(study.isolation.start)) + case["delay"])
-    begin = max(start, case["infectious"])
-    days = sorted({day for day in (begin, onset, end, *town.moving_days) if begin <= day <= end})
-    prodrome = town.number(study.prodrome_infectivity)
-    return [(a, b, prodrome if a < onset else 1.0) for a, b in pairwise(days)]
+def _pace(town: Town, layer: Layer, time: float) -> float:
+    pace = 1.0
+    for period in town.study.periods:
+        day = math.floor(time - town.study.day_begins)
+        if (
+            (period.days or period.weekdays)
+            and day not in period.days
+            and day % 7 not in period.weekdays
+        ):
+            continue
+        if town.number(period.start) <= time < town.number(period.until) and (
+            not period.layers or layer.name in period.layers
+        ):
+            pace *= town.number(period.multiplier)
+    return pace
+
+
+def _infectious_spells(
+    town: Town, case: Records, layer: Layer, start: float
+) -> list[tuple[float, float, float]]:
+    "The spells after `start` in which nothing changes, as (from, to, the case's infectivity then)."
+    study, onset, isolation = town.study, case["onset"], town.study.isolation
+    begin, end = max(start, case["infectious"]), onset + case["illness"]
+    if not (isolation and isolation.layers) or layer.name in isolation.layers:
+        by_rule = (
+            max(onset, town.number(isolation.start)) + case["delay"] if isolation else math.inf
+        )
+        end = min(end, case["isolated"] if case["isolation_recorded"] else by_rule)
+    days = {begin, onset, end, *town.moving_days}
+    for period in study.periods:
+        days |= {town.number(period.start), town.number(period.until)}
+        days |= {day + study.day_begins for day in range(math.floor(begin), math.ceil(end) + 1)}
+    weight, prodrome = math.exp(case["log_weight"]), town.number(study.prodrome_infectivity)
+    for column, multipliers in study.case_infectivity.items():
+        weight *= town.number(multipliers.get(study.cases[column].iloc[case["like"]], 1.0))
+    spells = pairwise(sorted(day for day in days if begin <= day <= end))
+    return [
+        (a, b, weight * _pace(town, layer, (a + b) / 2) * (prodrome if a < onset else 1.0))
+        for a, b in spells
+    ]
 
 
 class _FirstContacts:
@@ -118,9 +154,7 @@ class _FirstContacts:
 def _duration(town: Town, stage: Stage | None, rng: np.random.Generator) -> float:
     if stage is None:
         return 0.0
-    mean = town.number(stage.mean)
-    shape = (mean / stage.sd) ** 2 if stage.sd else stage.shape or 0.0
-    return max(float(rng.gamma(shape, mean / shape)), BRIEFEST)
+    return max(float(town.distributions[stage].rvs(random_state=rng)), BRIEFEST)
 
 
 def literal_case(town: Town, cell: int, exposure: float, rng: np.random.Generator) -> Records:
@@ -131,6 +165,19 @@ def literal_case(town: Town, cell: int, exposure: float, rng: np.random.Generato
     case["exposure"], case["infectious"] = exposure, exposure + case["latent"]
     case["onset"] = case["infectious"] + case["prodrome"]
     case["cell"], case["infector"], case["layer"] = cell, NOBODY, NO_LAYER
+    if town.study.dispersion:
+        shape = town.number(town.study.dispersion)
+        case["log_weight"] = math.log(max(rng.gamma(shape, 1 / shape), BRIEFEST))
+    if town.study.case_infectivity or len(town.isolation_offsets):
+        case["like"] = like = rng.integers(len(town.study.cases))
+        if (
+            len(town.isolation_offsets)
+            and not np.isnan(offsets := town.isolation_offsets[like]).any()
+        ):
+            case["isolation_recorded"], case["isolated"] = (
+                True,
+                case["onset"] + rng.uniform(*offsets),
+            )
     return case
 
 
@@ -164,14 +211,18 @@ def literal_outbreak(
     if study.imports:
         hazard = town.number(study.imports.rate) * town.susceptibility
         contacts.add(
-            hazard, max(start, town.number(study.imports.start)), horizon, OUTSIDE, NO_LAYER
+            hazard,
+            max(start, town.number(study.imports.start)),
+            min(horizon, town.number(study.imports.until)),
+            OUTSIDE,
+            NO_LAYER,
         )
 
     followed = 0
     while True:
         for row in range(followed, len(cases)):
-            for begin, end, infectivity in _infectious_spells(town, cases[row], start):
-                for layer in range(len(study.layers)):
+            for layer, setting in enumerate(study.layers):
+                for begin, end, infectivity in _infectious_spells(town, cases[row], setting, start):
                     rates = infectivity * _pair_rates(town, infected[row], layer, begin)
                     contacts.add(rates, begin, min(end, horizon), row, layer)
         followed = len(cases)

@@ -15,11 +15,14 @@ from ..model.compiling import Bools, Floats, Ints, Records
 from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness, horizon_of
 from ..model.mixing import alternatives_of, cell_table
 from ..plumbing.errors import InputError
-from ..study.description import Study
+from .records import recorded_columns
+from ..study.description import Observed, Study
 from ..study.doubts import with_cases
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #bdc82dd9
-def line_list(study: Study, cells: pd.DataFrame, histories: Records) -> pd.DataFrame:
+def line_list(
+    study: Study, cells: pd.DataFrame, histories: Records, trust: float, rng: np.random.Generator
+) -> pd.DataFrame:
     "The cases of one outbreak as `study` would list them, in the order of `histories`."
     listed = histories[histories["onset"] <= horizon_of(study)]
     onset = listed["onset"]
@@ -32,6 +35,7 @@ def line_list(study: Study, cells: pd.DataFrame, histories: Records) -> pd.DataF
         "onset_to": np.nan,
         "imported": (listed["infector"] == NOBODY) & study.cases["imported"].any(),
     }
+    known = recorded_columns(study, listed, trust, rng) | known
     return pd.DataFrame(known).join(cells.iloc[listed["cell"]].reset_index(drop=True))
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #4e3f85f4
@@ -138,7 +142,12 @@ def _as_study(outbreaks: "Outbreaks", outbreak: int) -> Study:
         )
     study = outbreaks._study
     histories = outbreaks._histories[outbreaks._bounds[outbreak] : outbreaks._bounds[outbreak + 1]]
-    cases = line_list(study, cell_table(study), histories[np.argsort(histories["onset"])])
+    histories = _in_order_of_onset(histories, np.zeros(len(histories), int), np.zeros(1, int))
+    observed = study.observed or Observed()
+    trust = observed.infector_trust
+    trust = outbreaks._parameters[trust][outbreak] if isinstance(trust, str) else trust
+    cases = line_list(study, cell_table(study), histories, trust, np.random.default_rng(outbreak))
+    cases = cases.fillna({observed.infector: ""})
     if cases.empty:
         raise InputError(
             f"Outbreak {outbreak} has no cases, so there is nothing to fit. "

@@ -33,6 +33,7 @@ from abakaliki.simulation.spread import (
     World,
     build_world,
     draw_course,
+    draw_traits,
     make_workspace,
     spread,
 )
@@ -63,14 +64,15 @@ def starting_cases(study: Study, case_cell: Ints) -> Starts:
 
 @kernel
 def draw_starts(
-    starts: Starts, stages: Records, values: Floats, histories: Records, rng: np.random.Generator
+    starts: Starts, world: World, values: Floats, histories: Records, rng: np.random.Generator
 ) -> None:
     "Write a history for each starting case at the head of `histories`."
     for row in range(len(starts.cell)):
         case, width = histories[row], starts.latest[row] - starts.earliest[row]
         onset = starts.earliest[row] + width * rng.random()
-        draw_course(case, 0.0, laws_of(stages, values), rng)
+        draw_course(case, 0.0, laws_of(world.roles.stages, values), rng)
         count_back(case, onset, case.latent, case.prodrome)
+        draw_traits(world, values, case, rng)
         case.cell, case.infector, case.layer = starts.cell[row], NOBODY, NO_LAYER
 
 # %% ../../nbs/simulation/03_simulator.ipynb #6fc9471e
@@ -108,7 +110,7 @@ def _work_shift(
         conditions = Conditions(
             values, alternative, -math.inf, batch.horizon, batch.most, batch.unprotected
         )
-        draw_starts(starts, world.roles.stages, values, work.histories, rng)
+        draw_starts(starts, world, values, work.histories, rng)
         infections = spread(world, conditions, work, len(starts.cell), rng)
         if infections == NO_ROOM:
             if may_grow:
@@ -151,8 +153,8 @@ def _contacts_of_a_case(world: World, audiences: Floats, values: Floats) -> Floa
 def _check_rates(world: World, audiences: Floats, values: Floats, horizon: float) -> None:
     "Refuse values, one set to a row, at which a source would go on making contacts for hours."
     roles = world.roles
-    start = values[:, roles.import_start]
-    days_open = np.where(start < horizon, horizon - np.where(start < horizon, start, 0), 0)
+    start, until = values[:, roles.import_start], np.minimum(values[:, roles.import_until], horizon)
+    days_open = np.where(start < until, until - np.where(start < until, start, 0), 0)
     from_outside = values[:, roles.import_rate] * days_open * world.population.people[0].sum()
     contacts = np.maximum(_contacts_of_a_case(world, audiences, values), from_outside)
     if not np.all(contacts < MOST_CONTACTS):
