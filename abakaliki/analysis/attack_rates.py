@@ -6,26 +6,62 @@
 __all__ = ['attack_rates', 'people_reached']
 
 # %% ../../nbs/analysis/02_attack_rates.ipynb #94a8a4b1
+import math
+from collections.abc import Callable
+from itertools import product
+
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from .pairs import Pairs, pair_rates
-from .reproduction import shape_of, typical_by_layer
+from abakaliki.analysis.pairs import (
+    Pairs,
+    Parameters,
+    case_multipliers,
+    pair_rates,
+    stage_law,
+    value_in,
+)
+from .reproduction import typical_by_layer
 from ..model.compiling import Floats
+from ..study.description import Stage
 
 # %% ../../nbs/analysis/02_attack_rates.ipynb #c8a9252a
+def _normal_nodes(count: int) -> tuple[Floats, Floats]:
+    "Tail probabilities and weights that average any smooth function of a quantile."
+    scores, weights = special.roots_hermitenorm(count)
+    return special.ndtr(-scores), weights / weights.sum()
+
+
+def _escapes(stage: Stage, named: Parameters) -> Callable[[Floats], Floats]:
+    "The chance of escaping a whole stage, as a function of the rate."
+    law = stage_law(stage, named)
+    if stage.family == "gamma":
+        return lambda rate: np.exp(-law.args[0] * np.log1p(rate * law.kwds["scale"]))
+    nodes = [(law.isf(tail), weight) for tail, weight in zip(*_normal_nodes(20), strict=True)]
+    return lambda rate: np.asarray(sum(weight * np.exp(-rate * days) for days, weight in nodes))
+
+
 def _chances(pairs: Pairs, rows: pd.DataFrame, values: Floats) -> Floats:
     "AR, as [draw, row]."
     slots, study, rate = pairs.slots, pairs.slots.study, pair_rates(pairs, rows, values)
-    log_escape = np.zeros_like(rate)
-    for stage, infectivity in ((study.prodrome, study.prodrome_infectivity), (study.illness, 1.0)):
-        if stage:
-            mean = values[:, [slots[stage.mean]]]
-            shape = shape_of(stage, mean)
-            log_escape -= shape * np.log1p(values[:, [slots[infectivity]]] * rate * mean / shape)
-    return np.asarray(-np.expm1(log_escape))
+    named = {name: values[:, [slots[name]]] for name in study.parameters}
+    stages = ((study.prodrome, study.prodrome_infectivity), (study.illness, 1.0))
+    escapes = [(_escapes(stage, named), value_in(named, m)) for stage, m in stages if stage]
+    variates, chance = [(1.0, 1.0)], np.zeros_like(rate)
+    if study.dispersion:
+        law = stage_law(Stage(1.0, shape=study.dispersion), named)
+        variates = [
+            (law.isf(tail), weight) for tail, weight in zip(*_normal_nodes(24), strict=True)
+        ]
+    for (traits, share), (variate, weight) in product(
+        zip(*case_multipliers(slots), strict=True), variates
+    ):
+        own = rate * variate * values[:, traits].prod(axis=1, keepdims=True)
+        chance += share * weight * (1 - math.prod(escape(m * own) for escape, m in escapes))
+    return chance
 
-# %% ../../nbs/analysis/02_attack_rates.ipynb #829aeb83
+
 def attack_rates(
     pairs: Pairs, alternative: int, values: Floats
 ) -> dict[tuple[str, int, int], Floats]:

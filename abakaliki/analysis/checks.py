@@ -81,7 +81,12 @@ def _stage_tests(
     ids = slots.study.cases["case"].to_numpy()
     means = np.array([snapshot.values[slots[stage.mean]] for snapshot in snapshots])
     durations = [durations_of(snapshot.histories)[k] for snapshot in snapshots]
-    scores = [duration_scores(stage, *pair) for pair in zip(means, durations, strict=True)]
+    sizes, values = [len(each) for each in durations], np.array([each.values for each in snapshots])
+    used = (name for name in (stage.mean, stage.sd, stage.shape) if isinstance(name, str))
+    named = {name: np.repeat(values[:, slots[name]], sizes) for name in used}
+    scores = np.split(
+        duration_scores(stage, named, np.concatenate(durations)), np.cumsum(sizes)[:-1]
+    )
     typical = np.mean([each[: len(ids)] for each in durations], axis=0)
     each_case = p_values(np.array([z[: len(ids)] for z in scores]), summed=False)
     yield _Test(
@@ -113,7 +118,7 @@ def _stage_tests(
                 f"The {name} varies {'more' if spread.mean() > 0 else 'less'} between cases "
                 "than the model allows."
             ),
-            "Look again at its sd or shape.",
+            "Look again at its sd or shape, or estimate it.",
         )
 
 # %% ../../nbs/analysis/09_checks.ipynb #71e3dc89
@@ -147,7 +152,7 @@ def _time_tests(study: Study, counts: Counts, cuts: Floats) -> Iterator[_Test]:
             f"the infections then were {_against(parts, run)}."
         )
 
-    remedy = "Look for a change that the model lacks, such as control, a closure or a gathering."
+    remedy = "Look for a change that the model lacks, such as control or a closure: see [periods]."
     yield _Test(p_values(scores, summed=True), finding, remedy, most=1)
 
 # %% ../../nbs/analysis/09_checks.ipynb #f6dc1165
@@ -210,7 +215,8 @@ def _case_tests(study: Study, counts: Counts) -> Iterator[_Test]:
     yield _Test(
         p_values(scores[:, None] * (scores.mean() > 0), summed=True),
         lambda _: "Cases differed more than the model allows in how many people they infected.",
-        "That suggests superspreading or a missing layer, and the intervals are then too narrow.",
+        "That suggests superspreading or a missing layer, and the intervals are then too narrow. "
+        "[superspreading] allows for the first.",
     )
     ids = study.cases["case"].to_numpy()
     yield _Test(

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from .pairs import values_of
-from .reproduction import shape_of
+from .pairs import Parameters, stage_law, values_of
 from ..model.assembly import Model
 from ..model.compiling import Floats, Ints, Records
-from ..model.histories import DURATIONS, NOBODY, OUTSIDE, ends_of_infectiousness
+from ..model.histories import DURATIONS, NOBODY, OUTSIDE, isolations_of
+from ..model.likelihood import imports_period
 from ..model.routes import Rates, new_rates, set_rates
 from ..model.stages import BRIEFEST, Slots
+from ..model.timelines import on_clocks
 from ..sampler.draws import Draws
 from ..study.description import Stage
 
@@ -55,11 +56,10 @@ def durations_of(histories: Records) -> list[Floats]:
     return [histories[name] for name in DURATIONS]
 
 
-def duration_scores(stage: Stage, mean: Floats, durations: Floats) -> Floats:
-    "The normal score of each duration, under `stage` with that mean."
-    shape = shape_of(stage, mean)
-    scaled = np.maximum(durations, BRIEFEST) * shape / mean
-    return normal_score(special.gammainc(shape, scaled), special.gammaincc(shape, scaled))
+def duration_scores(stage: Stage, named: Parameters, durations: Floats) -> Floats:
+    "The normal score of each duration, under `stage` at the parameters that go with each."
+    law, durations = stage_law(stage, named), np.maximum(durations, BRIEFEST)
+    return normal_score(law.cdf(durations), law.sf(durations))
 
 # %% ../../nbs/analysis/06_residuals.ipynb #b68b15fc
 class Spells(NamedTuple):
@@ -74,13 +74,18 @@ class Spells(NamedTuple):
 
 def _spells(model: Model, sends: sparse.csr_array, snapshot: Snapshot, rates: Rates) -> Spells:
     (values, _, people), roles, routes = snapshot, model.roles, model.network.routes
-    until = ends_of_infectiousness(people, values[roles.isolation_start])
     rows, outside = np.arange(len(people)), len(model.network.cells) - 1
-    start = np.concatenate([people["infectious"], people["onset"], [values[roles.import_start]]])
-    end = np.concatenate([people["onset"], until, [model.horizon]])
-    m = np.repeat([values[roles.prodrome_infectivity], 1.0], [len(rows), len(rows) + 1])
+    since, until = imports_period(model, values)
+    start = np.concatenate([people["infectious"], people["onset"], [since]])
+    end = np.concatenate([people["onset"], people["onset"] + people["illness"], [until]])
+    isolated = np.append(np.tile(isolations_of(people, values[roles.isolation_start]), 2), np.inf)
+    weight = (
+        np.exp(people["log_weight"]) * values[model.case_infectivity].prod(axis=1)[people["like"]]
+    )
+    m = np.concatenate([values[roles.prodrome_infectivity] * weight, weight, [1.0]])
     k, route = sends[np.concatenate([people["cell"], people["cell"], [outside]])].nonzero()
-    start, end = np.maximum(start[k], routes.start[route]), np.minimum(end[k], routes.stop[route])
+    end = np.minimum(end[k], np.where(routes.isolates[route], isolated[k], np.inf))
+    start, end = np.maximum(start[k], routes.start[route]), np.minimum(end, routes.stop[route])
     sender, rate = np.concatenate([rows, rows, [OUTSIDE]])[k], m[k] * rates.pair[routes.kind[route]]
     return Spells(*(field[start < end] for field in (sender, route, rate, start, end)))
 
@@ -90,12 +95,13 @@ def _spared_at_risk(
     receives: sparse.csr_array,
     snapshot: Snapshot,
     spells: Spells,
+    days: Floats,
     s: Floats,
     rng: np.random.Generator,
 ) -> Floats:
     "By route, the total susceptibility of the unprotected who were never infected."
     groups, reach = model.groups, receives[model.groups]
-    given = np.bincount(spells.route, spells.rate * (spells.end - spells.start), reach.shape[1])
+    given = np.bincount(spells.route, spells.rate * days, reach.shape[1])
     v = snapshot.values[model.roles.efficacy] * model.network.cells.vaccinated[groups]
     unprotected = np.where(v > 0, special.expit(-special.logit(v) - s[groups] * (reach @ given)), 1)
     unseen = np.bincount(snapshot.histories["cell"][len(model.listed) :], minlength=len(groups))
@@ -136,10 +142,17 @@ def expected_infections(
             rates.susceptibility[cells.susceptibility],
         )
         times = np.clip(np.array([-np.inf, *cuts, np.inf])[:, None], spells.start, spells.end)
-        days = times * _spared_at_risk(model, receives, snapshot, spells, s, rng)[spells.route]
+        times = on_clocks(network, snapshot.values, spells.route, times)
+        days = (
+            times
+            * _spared_at_risk(model, receives, snapshot, spells, times[-1] - times[0], s, rng)[
+                spells.route
+            ]
+        )
         infected = snapshot.histories[snapshot.histories["infector"] != NOBODY]
         j, route = receives[infected["cell"]].nonzero()
         if len(spells.route):
             exposure, theirs = infected["exposure"][j], s[infected["cell"][j]]
+            exposure = on_clocks(network, snapshot.values, route, exposure[None])[0]
             days += _days_at_risk(route, exposure, theirs, spells.route, times)
         yield spells, spells.rate * np.maximum(np.diff(days, axis=0), 0)

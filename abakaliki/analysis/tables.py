@@ -18,7 +18,7 @@ import pandas as pd
 from .attack_rates import attack_rates, people_reached
 from .intervals import offspring_by_day, realised_intervals
 from .pairs import Pairs, values_of
-from .reproduction import by_layer
+from .reproduction import by_layer, has_control
 from .transmission import distinct_label
 from .wording import nearest_dates
 from ..model.compiling import Floats
@@ -46,7 +46,7 @@ def reproduction_table(
 ) -> pd.DataFrame:
     "Each layer's reproduction number and their total, before control and after."
     rows: dict[tuple[str, str], Floats] = {}
-    for controlled in (False, True) if study.isolation else (False,):
+    for controlled in (False, True) if has_control(study) else (False,):
         period = "after control" if controlled else "before control"
         layers = by_layer(study, parameters, daily, controlled=controlled)
         layers[distinct_label("all", layers)] = np.asarray(sum(layers.values()))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['listed', 'snapshots', 'distinct_label', 'infector_table', 'generation_numbers', 'secondary_cases', 'generation_sizes',
-           'layer_shares', 'case_table']
+           'layer_shares', 'top_fifth_share', 'case_table']
 
 # %% ../../nbs/analysis/03_transmission.ipynb #02c294c8
 from collections.abc import Iterable
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ..model.compiling import Floats, Ints
 from ..sampler.draws import Draws
 from ..study.description import Study
+from ..study.records import traced_sources
 
 # %% ../../nbs/analysis/03_transmission.ipynb #314f94cd
 def listed(draws: Draws, field: str) -> NDArray[Any]:
@@ -99,6 +100,31 @@ def _times(draws: Draws, field: str) -> dict[str, Floats]:
     return {f"{field}_mean": mean, f"{field}_q2.5": low, f"{field}_q97.5": high}
 
 
+def top_fifth_share(draws: Draws) -> Floats:
+    "In each snapshot, the share of the cases' offspring that the busiest fifth of them infected."
+    offspring = -np.sort(-secondary_cases(draws), axis=1)
+    counted = np.clip(draws.cases / 5 - np.arange(draws.cases), 0, 1)
+    return np.asarray(
+        (offspring @ counted / np.maximum(offspring.sum(axis=1), 1))[offspring.any(axis=1)]
+    )
+
+
+def _by_records(study: Study, draws: Draws) -> dict[str, Floats]:
+    "The columns that only a study with superspreading, or with tracing, has."
+    columns = {}
+    if study.dispersion:
+        weights = np.exp(listed(draws, "log_weight"))
+        columns["relative_infectivity"] = weights.mean(axis=0)
+    if study.observed and study.observed.infector:
+        infector = listed(draws, "infector")
+        chances = [
+            np.isin(infector[:, j], each).mean() if each else np.nan
+            for j, each in enumerate(traced_sources(study))
+        ]
+        columns["p_traced_source"] = np.array(chances)
+    return columns
+
+
 def case_table(study: Study, draws: Draws, infectors: pd.DataFrame) -> pd.DataFrame:
     "What the posterior says of each listed case, in line-list order and in day numbers."
     likeliest = infectors.drop_duplicates("case")
@@ -112,5 +138,6 @@ def case_table(study: Study, draws: Draws, infectors: pd.DataFrame) -> pd.DataFr
             "generation": generation_numbers(draws).mean(axis=0),
             "likely_infector": likeliest["infector"].to_numpy(),
             "p_likely_infector": likeliest["probability"].to_numpy(),
+            **_by_records(study, draws),
         }
     )

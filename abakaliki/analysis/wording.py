@@ -43,6 +43,10 @@ def _uses(study: Study) -> Iterator[tuple[Value, str]]:
     for key in ("latent", "prodrome", "illness"):
         if stage := getattr(study, key):
             yield stage.mean, f"mean days of {names[key]}"
+            yield (
+                stage.sd or stage.shape or 0,
+                f"{'sd in days' if stage.sd else 'shape'} of {names[key]}",
+            )
     if study.prodrome:
         yield study.prodrome_infectivity, f"relative infectivity in {names['prodrome']}"
     if study.prodrome and study.illness:
@@ -51,11 +55,28 @@ def _uses(study: Study) -> Iterator[tuple[Value, str]]:
         yield study.vaccine.efficacy, "vaccine efficacy"
     if study.isolation:
         yield study.isolation.start, "start of isolation"
-        yield study.isolation.delay.mean, "mean days until isolation"
+        if delay := study.isolation.delay:
+            yield delay.mean, "mean days until isolation"
+            yield (
+                delay.sd or delay.shape or 0,
+                f"{'sd' if delay.sd else 'shape'} of the days until isolation",
+            )
     if study.imports:
         yield study.imports.rate, "daily hazard from outside"
         yield study.imports.start, "start of the hazard from outside"
-    for kind, by in (("susceptibility", study.susceptibility), ("infectivity", study.infectivity)):
+        yield study.imports.until, "end of the hazard from outside"
+    for period in study.periods:
+        yield period.multiplier, f"multiplier of the rates during {period.name}"
+        yield period.start, f"start of {period.name}"
+        yield period.until, f"end of {period.name}"
+    if study.dispersion:
+        yield study.dispersion, "dispersion k: the smaller, the more superspreading"
+    if study.observed:
+        yield study.observed.infector_trust, "chance that a traced source was known, not guessed"
+    for kind, by in (
+        ("susceptibility", study.susceptibility),
+        ("infectivity", study.infectivity | study.case_infectivity),
+    ):
         for column, multipliers in by.items():
             for level, value in multipliers.items():
                 yield value, f"relative {kind} where {column} is {level}"

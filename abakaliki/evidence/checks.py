@@ -67,7 +67,7 @@ def town_outbreak(
         pass
     if until:
         town = replace(town, observed_until=np.sort(people["onset"])[until].round() + 0.5)
-    return replace(town, cases=line_list(town, cell_table(town), people))
+    return replace(town, cases=line_list(town, cell_table(town), people, 1.0, rng))
 
 # %% ../../nbs/evidence/checks.ipynb #4233cf62
 def _with_latent(mean: float, rng: np.random.Generator) -> Study:

@@ -221,9 +221,9 @@ def _with_patterns(design: Design, observed: dict[str, Any], **columns: list[Any
 
 
 def windows(design: Design) -> Design:
-    "Exposures, starts of infectiousness and ends are known to within days, on one side, or not at all."
+    "Each event is known to within days, on one side, or not at all."
     first, last = [0, 0, 0, 8, np.nan, np.nan], [0, 2, 9, np.nan, np.nan, np.nan]
-    observed, columns = {}, {}
+    observed, columns = {}, dict[str, Any]()
     for turn, event in enumerate(
         ("exposure", "infectious", "end")[: 3 if design.study.illness else 2]
     ):
@@ -308,7 +308,7 @@ def superspreading(design: Design) -> Design:
 
 def _with_spreads(design: Design, spread: str, prior: Prior, families: tuple[Any, ...]) -> Design:
     study = stage_means(design if design.study.isolation else paper(design)).study
-    priors, stages = dict(study.parameters), dict[str, Any]()
+    priors, stages = dict[str, Prior](), dict[str, Any]()
     for name, stage, family in zip(DURATIONS, stages_of(study), families, strict=True):
         if stage:
             priors[f"{name}_{spread}"], settings = (

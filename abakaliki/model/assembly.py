@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LISTED', 'WINDOWS', 'Model', 'build_model', 'assemble', 'Course', 'weight_of', 'course_of', 'moments_of', 'stage_on',
-           'sources_of', 'chance_share', 'is_bounded', 'is_in_windows']
+           'sources_of', 'is_traced', 'chance_share', 'is_bounded', 'is_in_windows']
 
 # %% ../../nbs/model/08_assembly.ipynb #cc9cd264
 import math
@@ -23,7 +23,7 @@ from ..study.records import traced_sources
 # %% ../../nbs/model/08_assembly.ipynb #b4d387dc
 LISTED = np.dtype(
     [("earliest", "f8"), ("latest", "f8"), ("cell", "i4"), ("imported", "?")]
-    + [("has_windows", "?"), ("first_source", "u4"), ("end_source", "u4")],
+    + [("has_windows", "?"), ("first_source", "i8"), ("end_source", "i8")],
     align=True,
 )
 WINDOWS = np.dtype([(f"{event}_{end}", "f8") for event in EVENTS for end in ("from", "to")])
@@ -142,17 +142,24 @@ def stage_on(route: Record, course: Course, time: float) -> tuple[float, float]:
 
 # %% ../../nbs/model/08_assembly.ipynb #7e6db677
 @inline_kernel
-def sources_of(model: Model, j: int) -> Ints:
-    "The traced sources of person j."
+def sources_of(model: Model, j: int) -> tuple[int, int]:
+    "Where in `model.sources` lie the traced sources of person j."
     if j >= len(model.listed):
-        return model.sources[:0]
-    return model.sources[model.listed[j].first_source : model.listed[j].end_source]
+        return 0, 0
+    return int(model.listed[j].first_source), int(model.listed[j].end_source)
+
+
+@inline_kernel
+def is_traced(model: Model, j: int) -> bool:
+    "Whether person j has any."
+    return j < len(model.listed) and model.listed[j].first_source < model.listed[j].end_source
 
 
 @inline_kernel
 def chance_share(model: Model, j: int) -> float:
     "|S| / (n - 1), for a traced case."
-    return len(sources_of(model, j)) / (len(model.listed) - 1)
+    first, end = sources_of(model, j)
+    return (end - first) / (len(model.listed) - 1)
 
 
 @inline_kernel

@@ -131,9 +131,8 @@ def set_clocks(calendar: Calendar, values: Floats, clocks: Clocks) -> None:
             row[_AHEAD] = row[_BASE] = 0.0
             for weekday in range(7):
                 row[_AHEAD + weekday + 1] = row[_AHEAD + weekday] + row[_PACE + weekday]
-            if segment > 0 and math.isfinite(edge := edges[segment - 1]):
-                before, after = (
-                    _read(clocks, layer, segment - 1, edge),
-                    _read(clocks, layer, segment, edge),
-                )
-                row[_BASE] = before[1] - after[1]  # so that the clock does not jump
+            if segment > 0 and math.isfinite(edges[segment - 1]):
+                before = _read(clocks, layer, segment - 1, edges[segment - 1])[1]
+                row[_BASE] = (
+                    before - _read(clocks, layer, segment, edges[segment - 1])[1]
+                )  # no jump

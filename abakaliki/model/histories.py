@@ -61,7 +61,7 @@ def infectious_until(case: Record, isolation_start: float) -> float:
 def isolations_of(histories: Records, isolation_start: Floats | float) -> Floats:
     "q for a whole array of histories."
     by_rule = np.maximum(histories["onset"], isolation_start) + histories["delay"]
-    return np.where(histories["isolation_recorded"], histories["isolated"], by_rule)
+    return np.asarray(np.where(histories["isolation_recorded"], histories["isolated"], by_rule))
 
 
 def ends_of_infectiousness(histories: Records, isolation_start: Floats | float) -> Floats:

@@ -17,6 +17,7 @@ from abakaliki.model.assembly import (
     Model,
     chance_share,
     course_of,
+    is_traced,
     moments_of,
     sources_of,
     stage_on,
@@ -168,7 +169,7 @@ def _tally_case(
     "Add person j's dose to the totals, and their terms after the first `terms`; count them all."
     network, exposure, sources = model.network, histories[j].exposure, sources_of(model, j)
     cell = network.cells[histories[j].cell]
-    basis, share = (BY_CHANCE, chance_share(model, j)) if len(sources) else (UNTRACED, 1.0)
+    basis, share = (BY_CHANCE, chance_share(model, j)) if is_traced(model, j) else (UNTRACED, 1.0)
     for link in range(cell.first_link, cell.first_send):
         route = network.links[link]
         row = tally.infectious.rows[row_before(tally.infectious, route, exposure)]
@@ -180,8 +181,8 @@ def _tally_case(
         tally.days[cell.susceptibility, kind, 0] += prodromal_days
         tally.days[cell.susceptibility, kind, 1] += ill_days
         terms += _add_term(tally.terms[terms], (row.prodromal, row.ill), pace * share, kind, basis)
-        for k in range(len(sources)):
-            counts = source_on(model, values, histories[sources[k]], route, exposure)
+        for k in range(*sources):
+            counts = source_on(model, values, histories[model.sources[k]], route, exposure)
             terms += _add_term(tally.terms[terms], counts, pace, kind, BY_KNOWLEDGE)
     return terms
 
@@ -207,7 +208,7 @@ def take_tally(
         if j >= len(model.listed):
             tally.unseen[histories[j].cell] += 1
         if is_founder(model, index, j):
-            if len(sources_of(model, j)):
+            if is_traced(model, j):
                 totals.traced_founders += 1
                 totals.log_founder_shares += math.log(chance_share(model, j))
             continue

@@ -147,7 +147,7 @@ def _dose(outbreak: LiteralOutbreak, j: int, time: float) -> float:
     }
     steps |= {person["moved_on"] for person in outbreak.people}
     for setting in filter(None, [study.imports, *study.periods]):
-        steps |= {outbreak.number(setting.start), outbreak.number(setting.until)}  # type: ignore[attr-defined]
+        steps |= {outbreak.number(setting.start), outbreak.number(setting.until)}
     if study.periods:
         finite = [step for step in steps if math.isfinite(step)]
         steps |= {

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['LATENT', 'PRODROME', 'ILLNESS', 'DELAY', 'FAMILIES', 'GAMMA_STAGE', 'LOGNORMAL_STAGE', 'WEIBULL_STAGE', 'STAGE',
            'BRIEFEST', 'Laws', 'Slots', 'uses_in', 'assign_slots', 'stages_of', 'Roles', 'assign_roles', 'Law',
-           'law_of', 'laws_of', 'draw_duration', 'draw_log_gamma', 'draw_log_weight', 'log_duration_density',
-           'log_duration_constant']
+           'weibull_shape', 'law_of', 'laws_of', 'draw_duration', 'draw_log_gamma', 'draw_log_weight',
+           'log_duration_density', 'log_duration_constant']
 
 # %% ../../nbs/model/01_stages.ipynb #7d020786
 import math
@@ -70,7 +70,7 @@ def stages_of(study: Study) -> list[Stage | None]:
 
 # %% ../../nbs/model/01_stages.ipynb #43cd7580
 LATENT, PRODROME, ILLNESS, DELAY = range(4)
-FAMILIES = ("gamma", "lognormal", "weibull")
+FAMILIES: tuple[Any, ...] = ("gamma", "lognormal", "weibull")
 GAMMA_STAGE, LOGNORMAL_STAGE, WEIBULL_STAGE = range(3)
 STAGE = np.dtype(
     [("present", "?"), ("by_shape", "?"), ("family", "i4"), ("mean", "i8"), ("spread", "i8")],
@@ -142,7 +142,8 @@ Laws = tuple[Law, Law, Law, Law]
 
 
 @kernel
-def _weibull_shape(variation: float) -> float:
+def weibull_shape(variation: float) -> float:
+    "The shape at which the sd is `variation` times the mean."
     wanted, log_shape = math.log(math.log1p(variation**2)), -math.log(variation)
     step, error, slope = 0.0, 0.0, -2.0
     for _ in range(30):
@@ -166,7 +167,7 @@ def law_of(stage: Record, values: Floats) -> Law:
         shape = math.sqrt(math.log1p((spread / mean) ** 2))
         return Law(True, LOGNORMAL_STAGE, mean, spread, shape, mean * math.exp(-(shape**2) / 2))
     if stage.family == WEIBULL_STAGE:
-        shape = _weibull_shape(spread / mean)
+        shape = weibull_shape(spread / mean)
         return Law(True, WEIBULL_STAGE, mean, spread, shape, mean / math.gamma(1 + 1 / shape))
     shape = spread if stage.by_shape else (mean / spread) ** 2
     sd = mean / math.sqrt(shape) if stage.by_shape else spread

@@ -5,15 +5,23 @@
 # %% auto #0
 __all__ = ['JUMP', 'THE_FREE', 'THE_ISOLATING', 'NO_ROUTES', 'ROW', 'SPAN', 'Sorter', 'new_sorter', 'set_jump', 'sort_jumps',
            'Timeline', 'new_timeline', 'pace_and_clock', 'areas', 'last_row', 'row_before', 'links_of', 'clamp',
-           'build_timeline']
+           'build_timeline', 'on_clocks']
 
 # %% ../../nbs/model/06_timelines.ipynb #ca2d17a4
 from typing import NamedTuple
 
 import numpy as np
 
-from .clocks import Clocks, read_clock
-from .compiling import Positions, Record, Records, inline_kernel, kernel
+from .clocks import Clocks, new_clocks, read_clock, set_clocks
+from abakaliki.model.compiling import (
+    Floats,
+    Ints,
+    Positions,
+    Record,
+    Records,
+    inline_kernel,
+    kernel,
+)
 from .routes import Network
 
 # %% ../../nbs/model/06_timelines.ipynb #622b0d9c
@@ -221,3 +229,19 @@ def build_timeline(
     signposts[: 2 * used].fill(0)
     for span in spans:
         _put_up_signposts(timeline, span)
+
+# %% ../../nbs/model/06_timelines.ipynb #b929173f
+@kernel
+def _read_clocks(clocks: Clocks, routes: Records, route: Ints, times: Floats) -> None:
+    for row in range(len(times)):
+        for k in range(len(route)):
+            times[row, k] = pace_and_clock(clocks, routes[route[k]], times[row, k])[1]
+
+
+def on_clocks(network: Network, values: Floats, route: Ints, times: Floats) -> Floats:
+    "`times`, as [any, route], read from the clocks of those routes' layers."
+    times = np.array(times, float, order="C")
+    if len(network.calendar.spans):
+        set_clocks(network.calendar, values, clocks := new_clocks(network.calendar, network.layers))
+        _read_clocks(clocks, network.routes, route.astype(np.int64), times)
+    return times

@@ -38,6 +38,17 @@ def check_approximable(study: Study) -> None:
         "an outbreak that is over, with no `observed_until`": study.observed_until is not None,
         "an exact onset for every case": bool((latest > earliest).any()),
         "a known mean for every stage": any(stage and stage.mean in unknown for stage in stages),
+        "gamma stages of known spread": any(
+            stage and (stage.family != "gamma" or {stage.sd, stage.shape} & {*unknown})
+            for stage in stages
+        ),
+        "no records, periods, superspreading or isolation by layer": bool(
+            study.observed
+            or study.periods
+            or study.dispersion
+            or study.case_infectivity
+            or (study.isolation and study.isolation.layers)
+        ),
     }
     if unmet := [need for need, lacking in needs.items() if lacking]:
         raise InputError(

@@ -14,12 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..analysis.pairs import stage_law
 from ..model.assembly import build_model
 from ..model.compiling import Bools, Floats, Ints, Records, announcing_compilation
 from ..model.histories import horizon_of
 from ..model.likelihood import unprotected_chance
 from ..model.mixing import cell_table
-from ..model.stages import DELAY, law_of
+from ..model.stages import DELAY, FAMILIES, Law, law_of
 from ..plumbing.errors import InputError, whole_number
 from .simulate import make_generator, snapshot_indices, values_at
 from ..results.fit import Fit, check_fit
@@ -29,7 +30,7 @@ from ..simulation.simulator import NO_LIMIT, Simulator
 from ..simulation.spread import Conditions
 from ..study.changes import change_study
 from ..study.dates import as_dates
-from ..study.description import Study
+from ..study.description import Stage, Study
 
 # %% ../../nbs/prediction/02_forecast.ipynb #19d6d910
 _LEVELS = {"median": 0.5, "q2.5": 0.025, "q25": 0.25, "q75": 0.75, "q97.5": 0.975}
@@ -159,16 +160,14 @@ def _check_change(fitted: Simulator, changed: Simulator, old: Floats, new: Float
         if not same:
             raise InputError(
                 f"A forecast cannot change {what}, because the past depends on it. Change rates, "
-                "multipliers, stages, imports or isolation, or fit the changed study."
+                "multipliers, stages, periods, imports or isolation, or fit the changed study."
             )
 
 
-def _policy(simulator: Simulator, values: Floats) -> tuple[float, tuple[float, float]]:
-    "The day on which control starts, and the shape and scale of the delay."
+def _policy(simulator: Simulator, values: Floats) -> tuple[float, Law]:
+    "The day on which control starts, and the delay."
     roles = simulator.world.roles
-    delay = law_of(roles.stages[DELAY], values)
-    gamma = (delay.shape, delay.scale) if delay.present else (1.0, 1.0)
-    return values[roles.isolation_start], gamma
+    return values[roles.isolation_start], law_of(roles.stages[DELAY], values)
 
 # %% ../../nbs/prediction/02_forecast.ipynb #a7cc2ca7
 _FEWEST_FUTURES = 1000
@@ -198,7 +197,11 @@ def _snapshots(
             if (start, delay) == (old_start, old_delay):
                 yield past, conditions
             else:
-                yield under_new_policy(past, today, (old_start, start), delay, rng), conditions
+                stage = Stage(delay.mean or 1.0, delay.sd or 1.0, family=FAMILIES[delay.family])
+                yield (
+                    under_new_policy(past, today, (old_start, start), stage_law(stage, {}), rng),
+                    conditions,
+                )
 
 
 def _futures(

@@ -13,6 +13,7 @@ from ..analysis.learning import learning
 from ..analysis.timescale import clock_of
 from ..analysis.wording import in_a_row, stage_names
 from ..plots.onsets import main_grouping
+from ..plumbing.errors import InputError
 from abakaliki.report.counts import (
     control_days,
     crude_counts,
@@ -28,7 +29,7 @@ from .phrases import estimate, is_estimated, lasting, percent
 from .spread import shares_within
 from ..results.fit import Fit, assess
 from ..study.describing import counted
-from ..study.description import InputError, Study
+from ..study.description import Study
 
 # %% ../../nbs/report/08_findings.ipynb #5a69608a
 def _now(fit: Fit, days: int | None) -> Iterator[str]:
@@ -140,7 +141,11 @@ def _assumed(study: Study) -> Iterator[str]:
         for key, name in stage_names(study).items()
         if (stage := getattr(study, key, None)) and not is_estimated(stage.mean, study)
     ]
-    if study.isolation and not is_estimated(study.isolation.delay.mean, study):
+    if (
+        study.isolation
+        and study.isolation.delay
+        and not is_estimated(study.isolation.delay.mean, study)
+    ):
         fixed.append("the delay to isolation")
     if fixed:
         yield (

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.timescale import clock_of, time_step
-from ..analysis.transmission import distinct_label
+from ..analysis.transmission import distinct_label, top_fifth_share
 from ..analysis.wording import in_a_row
 from ..model.compiling import Ints
 from ..model.histories import onset_windows
@@ -25,6 +25,7 @@ from .phrases import percent
 from ..results.fit import Fit
 from ..study.dates import whole_days
 from ..study.describing import counted
+from ..study.description import setting_of
 
 # %% ../../nbs/report/06_links.ipynb #46b4f910
 def named_cases(cases: pd.DataFrame, figures: Iterable[str]) -> str:
@@ -64,6 +65,23 @@ def _by_onset(fit: Fit) -> tuple[Ints, list[str]]:
     return group, [f"from {when(start)}" for start in starts]
 
 
+def _records_in_words(fit: Fit) -> Iterator[str]:
+    cases = fit.cases(dates=False)
+    if fit.study.dispersion and len(shares := top_fifth_share(fit.draws)):
+        low, middle, high = map(percent, np.quantile(shares, [0.025, 0.5, 0.975]))
+        yield f"The fifth of the cases who infected most caused {middle} of the spread ({low} to {high})."
+    if "p_traced_source" in cases and (observed := fit.study.observed):
+        traced = cases.dropna(subset="p_traced_source")
+        doubted = traced.query("p_traced_source < 0.5").sort_values("p_traced_source")
+        if setting_of(fit.study, observed.infector_trust) == 1:
+            yield f"The traced sources of {counted(len(traced), 'case')} were taken on trust, not tested."
+            return
+        yield f"Of {counted(len(traced), 'traced link')}, {len(doubted) or 'none'} are probably wrong."
+        if len(worst := doubted.head(10)):
+            named = named_cases(worst, worst["p_traced_source"].map(percent))
+            yield f"The least likely, given the rest of the data, are those to {named}."
+
+
 def _flows(fit: Fit, by: str | None) -> Block:
     group, labels = group_cases(fit.study, by)[:2] if by else _by_onset(fit)
     return figure(
@@ -94,7 +112,9 @@ def infectors(fit: Fit, by: str | None = None) -> Block:
     "Who infected whom, and how surely."
     by, tree = by or main_grouping(fit.study), fit.tree()
     longest = counted(int((fit.generations()["median"] > 0).sum()), "generation")
-    block = paragraph(*links_in_words(fit), f"The longest chain had about {longest}.")
+    block = paragraph(
+        *links_in_words(fit), *_records_in_words(fit), f"The longest chain had about {longest}."
+    )
     if len(tree) > MOST_NAMED:
         return block + _flows(fit, by) + _surest_links(fit, by)
     return block + figure(
@@ -143,6 +163,12 @@ def every_case(fit: Fit, by: str | None = None) -> Block:
         .mask(listed["imported"].to_numpy(), "imported"),
         "people infected": cases["secondary_cases"].round(1),
     }
+    if "relative_infectivity" in cases:
+        rows["own infectivity"] = cases["relative_infectivity"].round(2)
+    if "p_traced_source" in cases:
+        rows["traced source is right"] = (
+            cases["p_traced_source"].map(percent, na_action="ignore").fillna("")
+        )
     shown = pd.DataFrame(rows)
     if by:
         shown.insert(1, by, as_text(listed[by]).to_numpy(), allow_duplicates=True)

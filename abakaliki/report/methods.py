@@ -17,7 +17,8 @@ from .page import Block, paragraph
 from .phrases import is_estimated
 from ..results.fit import Fit, assess
 from ..study.describing import counted, headline, setting_in_words
-from ..study.description import Layer, Stage, Study, Value
+from ..study.description import EVENTS, Layer, Period, Stage, Study, Value
+from ..study.records import recorded_window, traced_sources
 
 # %% ../../nbs/report/07_methods.ipynb #08f3bfed
 def _fixed(value: Value, study: Study) -> float | None:
@@ -41,8 +42,14 @@ def _length(stage: Stage, study: Study) -> str:
     def shown(days: float) -> str:
         return f"{days * per_day:.4g} {unit}{'s' * (days * per_day != 1)}"
 
-    spread = f"standard deviation {shown(stage.sd)}" if stage.sd else f"shape {stage.shape:g}"
-    return f"mean {_value(stage.mean, study) if mean is None else shown(mean)}, {spread}"
+    sd = _fixed(stage.sd, study) if stage.sd else None
+    spread = (
+        f"standard deviation {shown(sd) if sd else _value(stage.sd, study)}"
+        if stage.sd
+        else f"shape {_value(stage.shape or 0, study)}"
+    )
+    family = "Weibull" if stage.family == "weibull" else stage.family
+    return f"{family}, mean {_value(stage.mean, study) if mean is None else shown(mean)}, {spread}"
 
 
 def _course(study: Study) -> Iterator[str]:
@@ -51,7 +58,7 @@ def _course(study: Study) -> Iterator[str]:
         key: stage for key in ("latent", "prodrome", "illness") if (stage := getattr(study, key))
     }
     lengths = in_a_row(f"{names[key]} ({_length(stage, study)})" for key, stage in stages.items())
-    yield f"Each infection passed through these stages, of gamma-distributed length: {lengths}."
+    yield f"Each infection passed through these stages, of random length: {lengths}."
     infectious = in_a_row(f"the {names[key]}" for key in stages if key != "latent")
     onset = f"start of the {names['illness']}" if study.illness else "end of that period"
     yield f"People were infectious during {infectious}, and a recorded onset marked the {onset}."
@@ -73,26 +80,69 @@ def _layer(layer: Layer, study: Study) -> str:
     return f"{layer.name} ({pool}{others}; {_value(layer.rate, study)} {scale})"
 
 
+def _period(period: Period, study: Study) -> str:
+    limits = {"from": period.start, "until": period.until}
+    when = [
+        f"{word} {_start(day, study)}"
+        for word, day in limits.items()
+        if day not in (-np.inf, np.inf)
+    ]
+    days = [counted(len(period.days), "listed day")] * bool(period.days)
+    days += [f"{counted(len(period.weekdays), 'day')} of each week"] * bool(period.weekdays)
+    when += [f"on {in_a_row(days)}"] * bool(days)
+    layers, times = in_a_row(period.layers or ["every layer"]), _value(period.multiplier, study)
+    return f"During {period.name} ({' '.join(when) or 'always'}), rates in {layers} were multiplied by {times}."
+
+
+def _records(study: Study) -> Iterator[str]:
+    names = "exposure", "start of infectiousness", "end of illness", "isolation"
+    for event, name in zip(EVENTS, names, strict=True):
+        if count := int(np.isfinite(recorded_window(study, event)).any(axis=0).sum()):
+            yield f"We used the recorded {name} of {counted(count, 'case')}."
+    if study.observed and (traced := sum(map(bool, traced_sources(study)))):
+        yield (
+            f"We used the traced sources of {counted(traced, 'case')}, each of which was right by "
+            f"knowledge with probability {_value(study.observed.infector_trust, study)}, and otherwise picked at random."
+        )
+
+
 def _transmission(study: Study) -> Iterator[str]:
     layers = in_a_row(_layer(layer, study) for layer in study.layers)
     yield f"People mixed at random within {counted(len(study.layers), 'layer')}: {layers}."
-    for kind, by in (("Susceptibility", study.susceptibility), ("Infectivity", study.infectivity)):
+    for kind, by in (
+        ("Susceptibility", study.susceptibility),
+        ("Infectivity", study.infectivity | study.case_infectivity),
+    ):
         for column, multipliers in by.items():
             levels = (f"{_value(v, study)} where {column} was {k}" for k, v in multipliers.items())
             yield f"{kind} was multiplied by {in_a_row(levels)}."
     if study.vaccine:
         efficacy = _value(study.vaccine.efficacy, study)
         yield f"Vaccination gave all-or-nothing protection, with probability {efficacy}."
-    if study.isolation and (_fixed(study.isolation.start, study) or -np.inf) < horizon_of(study):
+    if (
+        study.isolation
+        and study.isolation.delay
+        and (_fixed(study.isolation.start, study) or -np.inf) < horizon_of(study)
+    ):
         yield (
             f"From {_start(study.isolation.start, study)}, cases were isolated after a "
-            f"gamma-distributed delay ({_length(study.isolation.delay, study)}) from their onset, "
+            f"random delay ({_length(study.isolation.delay, study)}) from their onset, "
             "or from that day if it was later."
         )
+    if study.isolation and study.isolation.layers:
+        yield f"Isolation ended contacts only in {in_a_row(study.isolation.layers)}."
+    for period in study.periods:
+        yield _period(period, study)
+    if study.dispersion:
+        shape = _value(study.dispersion, study)
+        yield f"Each person's infectivity had its own gamma multiplier, of mean 1 and shape {shape}."
     if imported := study.cases["imported"].sum():
         yield f"We took {counted(imported, 'case')} to have been infected outside the population."
     if study.imports:
         rate, start = _value(study.imports.rate, study), _start(study.imports.start, study)
+        start += (
+            f" until {_start(study.imports.until, study)}" if study.imports.until != np.inf else ""
+        )
         yield f"From {start}, everyone also faced a daily hazard of {rate} from outside."
     elif not imported:
         yield "The outbreak began with a single introduction."
@@ -113,6 +163,7 @@ def _data(study: Study) -> Iterator[str]:
     earliest, latest = onset_windows(study)
     if unsure := int((latest > earliest).sum()):
         yield f"We inferred {counted(unsure, 'onset')} not known to the instant."
+    yield from _records(study)
     if (versions := len(set(study.census["alternative"]) - {""})) > 1:
         yield f"We averaged over {versions} possible versions of the census."
     if movers := study.census["people"][study.census["moved_on"].notna()].sum():

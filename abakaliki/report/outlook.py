@@ -16,19 +16,19 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.checks import LEVEL, WHAT_A_PASS_MEANS
-from ..analysis.pairs import value_in
+from ..analysis.pairs import stage_law, value_in
 from ..analysis.timescale import clock_of, time_step
 from ..analysis.wording import length_in_words
 from ..model.histories import horizon_of
 from ..plots.forecasts import forecast_fan
 from ..plots.predictive import curves_of_some
+from ..plumbing.errors import InputError
 from ..prediction.forecast import Forecast, forecast
 from ..prediction.simulate import simulate
 from .page import Block, figure, heading, paragraph, table
 from .phrases import estimate, percent, summarised, whole
 from ..results.fit import Fit, assess
 from ..study.describing import counted
-from ..study.description import InputError
 
 # %% ../../nbs/report/03_outlook.ipynb #c1b874bf
 def checks(fit: Fit) -> Block:
@@ -93,12 +93,18 @@ def quicker_isolation(fit: Fit) -> dict[str, Mapping[str, object]]:
         return {}
     illness = float(np.median(value_in(fit.draws.parameters, study.illness.mean)))
     mean, shape = min(1.0, illness / 2), 1.0
-    if study.isolation:
-        delay = study.isolation.delay
-        usual = float(np.median(value_in(fit.draws.parameters, delay.mean)))
-        mean, shape = usual / 2, (usual / delay.sd) ** 2 if delay.sd else delay.shape or 1.0
+    if study.isolation and study.isolation.delay:
+        law = stage_law(
+            study.isolation.delay, {k: np.median(v) for k, v in fit.draws.parameters.items()}
+        )
+        mean, shape = float(law.mean()) / 2, float(law.mean() ** 2 / law.var())
     policy = {"from": study.observed_until, "delay": {"mean": mean, "shape": shape}}
-    return {f"Isolation in {length_in_words(mean)} on average": {"isolation": policy}}
+    layers = (
+        {"layers": list(study.isolation.layers)}
+        if study.isolation and study.isolation.layers
+        else {}
+    )
+    return {f"Isolation in {length_in_words(mean)} on average": {"isolation": policy | layers}}
 
 
 def days_to_forecast(fit: Fit, asked: int | None) -> int:

@@ -33,16 +33,18 @@ from abakaliki.analysis.wording import (
     readable_summary,
 )
 from ..model.compiling import Floats
+from ..plumbing.errors import InputError
 from ..plumbing.files import as_path, write_csv
 from .convergence import doubts, summarise
 from .folder import new_fit
 from .saving import write_draws
 from .versions import software_versions
 from ..sampler.draws import Draws
-from ..study.description import InputError, Study
+from ..study.description import Study
 from ..study.saving import save_study
 
 # %% ../../nbs/results/08_fit.ipynb #45a43bb0
+_BY_RECORDS = ["relative_infectivity", "p_traced_source"]
 _EXPOSURE = ["exposure_mean", "exposure_q2.5", "exposure_q97.5"]
 
 
@@ -88,7 +90,8 @@ class Fit:
         """Estimates and diagnostics of each parameter, R0 and RF. Days are day numbers.
 
         R0 is the largest eigenvalue of the next-generation matrix, for somebody who takes part in
-        every layer, with no isolation and nobody vaccinated. RF is the prodrome's part of it,
+        every layer, with no isolation, every period's multiplier at 1 and nobody vaccinated.
+        RF is the prodrome's part of it,
         and is 0 if there is none.
 
         >>> fit.summary().columns.tolist()[:5]
@@ -154,7 +157,10 @@ class Fit:
         """Each case's onset, exposure, secondary cases, generation and most likely infector.
 
         `p_index` is the probability that the case was infected outside the population. A study
-        that has dates gets dates, unless `dates=False` asks for day numbers.
+        that has dates gets dates, unless `dates=False` asks for day numbers. With superspreading,
+        `relative_infectivity` is the case's own multiplier. With tracing, `p_traced_source` is the
+        probability that a traced source was the infector: where it is low, the rest of the data
+        contradict that link.
 
         >>> fit.cases()["likely_infector"][1]
         '0'
@@ -239,7 +245,9 @@ class Fit:
         record["doubts"] = list(self.study.doubts)
         saved = {
             "summary": self._summary.reset_index(),
-            "cases": self._cases[["case", *_EXPOSURE, "p_index", "secondary_cases"]],
+            "cases": self._cases[
+                ["case", *_EXPOSURE, "p_index", "secondary_cases", *self._cases.filter(_BY_RECORDS)]
+            ],
             "infectors": self._infectors,
             "tree": self.tree(),
             "intervals": self.intervals().reset_index(),

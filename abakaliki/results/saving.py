@@ -63,6 +63,10 @@ def write_draws(folder: Path, study: Study, draws: Draws, quantities: Mapping[st
 _IF_ABSENT: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     "latent": lambda saved: saved["infectious"] - saved["exposure"],
     "prodrome": lambda saved: saved["onset"] - saved["infectious"],
+    **dict.fromkeys(
+        ["isolated", "log_weight", "like", "isolation_recorded"],
+        lambda saved: xr.zeros_like(saved["cell"]),
+    ),
 }
 
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..model.assembly import Model, chance_share, sources_of
+from ..model.assembly import Model, chance_share, is_traced, sources_of
 from ..model.compiling import Counts, Record, inline_kernel, step_kernel
 from ..model.likelihood import is_founder, source_on
 from abakaliki.model.stages import (
@@ -42,7 +42,7 @@ def traced_pressure(
 @inline_kernel
 def chance_factor(model: Model, state: State, j: int) -> float:
     "What j's record multiplies the whole pressure by."
-    traced = len(sources_of(model, j)) > 0
+    traced = is_traced(model, j)
     return float(1 - state.values[model.roles.trust]) * chance_share(model, j) if traced else 1.0
 
 
@@ -66,8 +66,8 @@ def look_up(model: Model, state: State, j: int, time: float) -> tuple[float, flo
         ill += by_chance * pace * coefficient * row.ill
         prodromal_dose += coefficient * prodromal_days
         ill_dose += coefficient * ill_days
-        for k in range(len(sources)):
-            traced = traced_pressure(model, state, j, sources[k], route, time)
+        for k in range(*sources):
+            traced = traced_pressure(model, state, j, model.sources[k], route, time)
             prodromal, ill = prodromal + traced[0], ill + traced[1]
     s = state.rates.susceptibility[cell.susceptibility]
     return s * prodromal, s * ill, s * prodromal_dose, s * ill_dose

@@ -6,9 +6,11 @@
 __all__ = ['attach', 'detach', 'draw_infectors', 'infectious_period', 'contact_rate', 'record_factor']
 
 # %% ../../nbs/sampler/06_infectors.ipynb #cee34c44
+from typing import Any
+
 import numpy as np
 
-from ..model.assembly import Model, course_of, moments_of, sources_of, stage_on
+from ..model.assembly import Model, course_of, is_traced, moments_of, sources_of, stage_on
 from ..model.compiling import Counts, Record, Records, inline_kernel, step_kernel
 from ..model.histories import NO_LAYER, NOBODY, OUTSIDE
 from ..model.likelihood import imports_period, is_founder
@@ -54,12 +56,14 @@ def _draw_source(model: Model, state: State, family: Records, j: int, point: flo
         state.values[model.roles.prodrome_infectivity],
     )
     cell, chosen = model.network.cells[case.cell], (NOBODY, 0)
-    for link in range(cell.first_link, cell.first_send if len(sources) else 0):
-        route = np.int64(model.network.links[link])
-        for k in range(len(sources)):
-            prodromal, ill = traced_pressure(model, state, j, sources[k], route, case.exposure)
+    for link in range(cell.first_link, cell.first_send if is_traced(model, j) else 0):
+        route: Any = np.int64(model.network.links[link])
+        for k in range(*sources):
+            prodromal, ill = traced_pressure(
+                model, state, j, model.sources[k], route, case.exposure
+            )
             if point >= 0 and b * prodromal + ill > 0:
-                chosen, point = (sources[k], int(route)), point - b * prodromal - ill
+                chosen, point = (model.sources[k], int(route)), point - b * prodromal - ill
     by_chance = chance_factor(model, state, j)
     if point < 0 or by_chance == 0:
         attach(model, state.histories, family, j, chosen[0], chosen[1])
@@ -157,7 +161,9 @@ def draw_infectors(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
             * (state.values[model.roles.prodrome_infectivity] * reading.prodromal + reading.ill)
         )
         point /= state.rates.susceptibility[model.network.cells[case.cell].susceptibility]
-        if len(model.sources) and (point := _draw_source(model, state, family, j, point)) < 0:
+        if len(model.sources):
+            point = _draw_source(model, state, family, j, point)
+        if point < 0:
             continue
         route, row, ill = _draw_route(model, state, case, point)
         if routes[route].layer == NO_LAYER:
@@ -204,6 +210,6 @@ def contact_rate(model: Model, state: State, infector: int, route: int, time: fl
 def record_factor(model: Model, state: State, j: int, infector: int) -> float:
     "How well j's traced sources fit this infector."
     factor, sources = chance_factor(model, state, j), sources_of(model, j)
-    for k in range(len(sources)):
-        factor += state.values[model.roles.trust] * (sources[k] == infector)
+    for k in range(*sources):
+        factor += state.values[model.roles.trust] * (model.sources[k] == infector)
     return factor

@@ -118,8 +118,9 @@ def _why_impossible(study: Study, case: int) -> str:
         )
     if study.observed or study.periods:
         return (
-            f"{place_in(source, [case])}: {nobody}: no case in its pools can have been infectious, in an "
-            "open layer, at a time that the records allow. Check its dates and those of its source"
+            f"{place_in(source, [case])}: {nobody}: no case in its pools can have been "
+            "infectious, in an open layer, at a time that the records allow. Check its dates and "
+            "those of its source"
             + (
                 ", or give observed.infector_trust a value below 1."
                 if traced_sources(study)[case]
@@ -142,7 +143,7 @@ def _first_unknowns(
     slots: Slots, model: Model, priors: Records, rng: np.random.Generator
 ) -> tuple[Floats, Floats, int, Records]:
     spans = model.network.calendar.spans
-    # A closure that starts or ends on an unknown day may have been put where it blocks an infection.
+    # A closure with an unknown start or end may have been put where it blocks an infection.
     for _ in range(20 if np.isin(priors.slot, [*spans.start, *spans.until]).any() else 1):
         position = np.array([_first_position(model, prior, rng) for prior in priors], float)
         unknowns = {

@@ -100,7 +100,7 @@ def textbook_chain(study: Study, *, seed: int, sweeps: int, warmup: int) -> dict
     "One chain's draws of each unknown parameter, one for each sweep after warm-up."
     if has_unseen(study) or study.observed or study.dispersion:
         raise InputError(
-            "The textbook sampler needs an outbreak that is over, with onsets alone and no superspreading."
+            "The textbook sampler needs a finished outbreak, with no records or superspreading."
         )
     slots, rng = assign_slots(study), np.random.default_rng(seed)
     model, priors = build_model(slots), list_priors(slots)

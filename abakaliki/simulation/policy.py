@@ -6,14 +6,20 @@
 __all__ = ['under_new_policy']
 
 # %% ../../nbs/simulation/06_policy.ipynb #21b80806
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from ..model.compiling import Floats, Records
+from ..model.histories import isolations_of
 
 # %% ../../nbs/simulation/06_policy.ipynb #3ae3da19
-def _delays_beyond(waited: Floats, shape: float, scale: float, rng: np.random.Generator) -> Floats:
-    survival = special.gammaincc(shape, waited / scale) * (1 - rng.random(len(waited)))
+def _delays_beyond(waited: Floats, delay: Any, rng: np.random.Generator) -> Floats:
+    survival = delay.sf(waited) * (1 - rng.random(len(waited)))
+    # Far into the tail S(w) rounds to zero. There we take what is left to be exponential.
+    rest = rng.exponential(delay.var() / delay.mean(), len(waited))
+    return np.asarray(np.where(survival > 0, delay.isf(survival), waited + rest))
     delays = scale * special.gammainccinv(shape, survival)
     # Far into the tail S(w) rounds to zero. There, what is left of a gamma delay is exponential.
     return np.where(survival > 0, delays, waited + rng.exponential(scale, len(waited)))
@@ -23,20 +29,20 @@ def under_new_policy(
     past: Records,
     today: float,
     starts: tuple[float, float],
-    delay: tuple[float, float],
+    delay: Any,
     rng: np.random.Generator,
 ) -> Records:
-    "`past` rewritten for a new (shape, scale) of `delay`; `starts` is the old and the new t_q."
+    "`past` rewritten for a new SciPy distribution of `delay`; `starts` is the old and the new t_q."
     old_start, new_start = starts
     cases, onset = past.copy(), past["onset"]
     old_clock, new_clock = np.maximum(onset, old_start), np.maximum(onset, new_start)
-    # Counting an isolation that has happened as a recovery puts it beyond the new rule's reach.
-    isolated = old_clock + past["delay"]
-    ended = np.minimum(past["illness"], isolated - onset)
-    cases["illness"] = np.where(isolated <= today, ended, past["illness"])
+    # Counting an isolation that has happened as a recorded one puts it beyond the new rule's reach.
+    isolated = isolations_of(past, old_start)
+    cases["isolation_recorded"] |= isolated <= today
+    cases["isolated"] = np.where(cases["isolation_recorded"], isolated, 0.0)
     if np.isfinite(new_start):
         running = (old_clock < today) & (new_start <= today)
         clock = np.where(running, old_clock, np.maximum(new_clock, today))
         waited = np.maximum(today - clock, 0)
-        cases["delay"] = clock + _delays_beyond(waited, *delay, rng) - new_clock
+        cases["delay"] = clock + _delays_beyond(waited, delay, rng) - new_clock
     return cases

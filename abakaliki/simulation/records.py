@@ -53,7 +53,7 @@ def trace_sources(
     real, cells = traced_sources(study), list[str | None]()
     for j, infector in enumerate(cases["infector"].tolist()):
         count, knows = min(len(real[rng.integers(len(real))]), len(cases) - 1), rng.random() < trust
-        named = [infector] * knows
+        named = [infector] if knows else []
         while len(named) < count:
             named += {int(rng.integers(len(cases)))} - {j, *named}
         unlisted = count and knows and not 0 <= infector < len(cases)

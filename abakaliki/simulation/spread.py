@@ -92,7 +92,7 @@ def isolation_offsets(study: Study) -> Floats:
         return np.empty((0, 2))
     offsets = np.full(recorded.shape, np.nan)
     offsets[dated] = recorded[dated] - (earliest[dated] + latest[dated])[:, None] / 2
-    offsets[isolated & ~dated] = np.resize(offsets[dated], (np.sum(isolated & ~dated), 2))
+    offsets[isolated & ~dated] = np.resize(offsets[dated], (int(np.sum(isolated & ~dated)), 2))
     return offsets
 
 
