@@ -12,8 +12,8 @@ from abakaliki.sampler.draws import Draws
 
 TODAY = 10
 # The listed case is ill from day 8 to day 18. Control never starts unless a test starts it.
-ILL = (5.0, 8.0, 8.0, 3.0, 0.0, 10.0, 1.0, 0, NOBODY, NO_LAYER)
-UNSEEN = (9.0, 12.5, 12.5, 3.5, 0.0, 1e-9, 1.0, 0, 0, 0)
+ILL = (5.0, 8.0, 8.0, 3.0, 0.0, 10.0, 1.0, 0.0, 0.0, 0, NOBODY, NO_LAYER, 0, False)
+UNSEEN = (9.0, 12.5, 12.5, 3.5, 0.0, 1e-9, 1.0, 0.0, 0.0, 0, 0, 0, 0, False)
 
 
 def known_state(*histories, people=(2, 0), **settings):

@@ -168,7 +168,12 @@ def in_a_row(words: Iterable[str]) -> str:
 
 def about_r0(study: Study, parts: Floats, reached: Floats) -> list[str]:
     "What R0 means, given each layer's part of it and the different people `reached` there."
-    without = ["nobody was immune", *["nobody was isolated"] * bool(study.isolation)]
+    without = [
+        "nobody was immune",
+        *["nobody was isolated"]
+        * bool(study.isolation or (study.observed and study.observed.isolation)),
+    ]
+    without += ["no period changed the rates"] * bool(study.periods)
     without += ["that case mixed in every layer"] * (len(study.layers) > 1)
     sentences = [f"R0 is how many people a typical case would infect if {in_a_row(without)}."]
     if reached.sum() < 0.8 * parts.sum():

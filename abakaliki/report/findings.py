@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 from ..analysis.checks import WHAT_A_PASS_MEANS
 from ..analysis.learning import learning
+from ..analysis.reproduction import lasting_periods
 from ..analysis.timescale import clock_of
 from ..analysis.wording import in_a_row, stage_names
 from ..plots.onsets import main_grouping
@@ -53,18 +54,29 @@ def _catching(fit: Fit) -> Iterator[str]:
 
 def _control(fit: Fit) -> Iterator[str]:
     study, rows = fit.study, dict(fit.summary().iterrows())
-    if study.isolation and control_days(fit):
+    periods = lasting_periods(study)
+    isolating = study.isolation if control_days(fit) else None
+    if isolating or periods:
+        measures = in_a_row(
+            ["isolation"] * bool(isolating) + [f"“{period.name}”" for period in periods]
+        )
         after = fit.reproduction_numbers().loc["after control"].iloc[-1]
         if after["q97.5"] < 1:
             verdict = "That is below 1, and enough to end an outbreak."
         elif after["q2.5"] > 1:
-            verdict = "That is above 1, so isolation alone may not be enough."
+            verdict = f"That is above 1, so {measures} alone may not be enough."
         else:
             verdict = "The data do not settle whether that is below 1, the level that ends spread."
         people = estimate(after, unit="people")
-        yield f"With isolation but nobody immune, a case would infect {people}. {verdict}"
-        if is_estimated(study.isolation.start, study):
-            yield f"Isolation began on {estimate(rows[study.isolation.start], clock_of(study))}."
+        yield f"With {measures} but nobody immune, a case would infect {people}. {verdict}"
+        if isolating and is_estimated(isolating.start, study):
+            yield f"Isolation began on {estimate(rows[isolating.start], clock_of(study))}."
+    for period in study.periods:
+        if is_estimated(period.multiplier, study):
+            times = estimate(rows[period.multiplier])
+            yield f"During “{period.name}”, rates were {times} times what they otherwise were."
+        if is_estimated(period.start, study):
+            yield f"“{period.name}” began on {estimate(rows[period.start], clock_of(study))}."
     if study.vaccine and is_estimated(study.vaccine.efficacy, study):
         protected = estimate(rows[study.vaccine.efficacy], percent)
         yield f"The vaccine protected {protected} of those who had it."

@@ -69,17 +69,18 @@ def _records_in_words(fit: Fit) -> Iterator[str]:
     cases = fit.cases(dates=False)
     if fit.study.dispersion and len(shares := top_fifth_share(fit.draws)):
         low, middle, high = map(percent, np.quantile(shares, [0.025, 0.5, 0.975]))
-        yield f"The fifth of the cases who infected most caused {middle} of the spread ({low} to {high})."
+        yield f"The busiest fifth of the cases caused {middle} of the spread ({low} to {high})."
     if "p_traced_source" in cases and (observed := fit.study.observed):
         traced = cases.dropna(subset="p_traced_source")
         doubted = traced.query("p_traced_source < 0.5").sort_values("p_traced_source")
         if setting_of(fit.study, observed.infector_trust) == 1:
-            yield f"The traced sources of {counted(len(traced), 'case')} were taken on trust, not tested."
+            yield f"We took {counted(len(traced), 'traced link')} on trust, and did not test them."
             return
-        yield f"Of {counted(len(traced), 'traced link')}, {len(doubted) or 'none'} are probably wrong."
+        links = counted(len(traced), "traced link")
+        yield f"The rest of the data contradict {len(doubted) or 'none'} of the {links}."
         if len(worst := doubted.head(10)):
             named = named_cases(worst, worst["p_traced_source"].map(percent))
-            yield f"The least likely, given the rest of the data, are those to {named}."
+            yield f"The least likely are those to {named}."
 
 
 def _flows(fit: Fit, by: str | None) -> Block:

@@ -91,7 +91,8 @@ def _period(period: Period, study: Study) -> str:
     days += [f"{counted(len(period.weekdays), 'day')} of each week"] * bool(period.weekdays)
     when += [f"on {in_a_row(days)}"] * bool(days)
     layers, times = in_a_row(period.layers or ["every layer"]), _value(period.multiplier, study)
-    return f"During {period.name} ({' '.join(when) or 'always'}), rates in {layers} were multiplied by {times}."
+    during = f"{period.name} ({' '.join(when) or 'always'})"
+    return f"During {during}, rates in {layers} were multiplied by {times}."
 
 
 def _records(study: Study) -> Iterator[str]:
@@ -102,7 +103,8 @@ def _records(study: Study) -> Iterator[str]:
     if study.observed and (traced := sum(map(bool, traced_sources(study)))):
         yield (
             f"We used the traced sources of {counted(traced, 'case')}, each of which was right by "
-            f"knowledge with probability {_value(study.observed.infector_trust, study)}, and otherwise picked at random."
+            f"knowledge with probability {_value(study.observed.infector_trust, study)}, "
+            "and otherwise picked at random."
         )
 
 
@@ -135,7 +137,7 @@ def _transmission(study: Study) -> Iterator[str]:
         yield _period(period, study)
     if study.dispersion:
         shape = _value(study.dispersion, study)
-        yield f"Each person's infectivity had its own gamma multiplier, of mean 1 and shape {shape}."
+        yield f"Each person's infectivity had a gamma multiplier, of mean 1 and shape {shape}."
     if imported := study.cases["imported"].sum():
         yield f"We took {counted(imported, 'case')} to have been infected outside the population."
     if study.imports:

@@ -9,7 +9,6 @@ __all__ = ['under_new_policy']
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..model.compiling import Floats, Records
 from ..model.histories import isolations_of
@@ -20,9 +19,6 @@ def _delays_beyond(waited: Floats, delay: Any, rng: np.random.Generator) -> Floa
     # Far into the tail S(w) rounds to zero. There we take what is left to be exponential.
     rest = rng.exponential(delay.var() / delay.mean(), len(waited))
     return np.asarray(np.where(survival > 0, delay.isf(survival), waited + rest))
-    delays = scale * special.gammainccinv(shape, survival)
-    # Far into the tail S(w) rounds to zero. There, what is left of a gamma delay is exponential.
-    return np.where(survival > 0, delays, waited + rng.exponential(scale, len(waited)))
 
 
 def under_new_policy(
