@@ -51,7 +51,9 @@ def test_every_step_keeps_its_word_and_the_target_is_the_literal_one(design):
     literal = LiteralOutbreak(truth.study, unknowns, state.histories[: status.infected], version)
     # The sampler's prior is a density of the position, and has its own test.
     expected = literal_log_posterior(literal) - log_priors(literal)
-    assert log_posterior(model, state) - status.log_prior == pytest.approx(expected, abs=1e-6)  # weights are rounded
+    assert log_posterior(model, state) - status.log_prior == pytest.approx(
+        expected, abs=1e-6
+    )  # weights are rounded
 
 
 def test_every_role_that_a_move_handles_has_a_design_in_which_it_is_unknown():

@@ -19,6 +19,9 @@ VALUES = {
     **{"home": 0.6, "village": 0.2, "church": 0.2, "b": 0.4, "v": 0.6, "t_q": 12.0},
     **{"latent": 2.5, "prodrome": 2.0, "illness": 4.0, "delay": 1.5},
     **{"s_child": 2.0, "a_child": 0.5, "alpha": 0.4, "hazard": 0.01, "t_hazard": 2.0},
+    **{"control": 0.4, "t_on": 8.0, "t_off": 15.0, "t_over": 4.0, "k": 0.5, "a_vomited": 3.0},
+    **{f"{stage}_sd": 1.2 for stage in ("latent", "prodrome", "illness", "delay")},
+    "trust": 0.5,
 }
 RUNS = 1200
 # About 30 means in each of 10 comparisons: a correct simulator exceeds this one time in 500.
@@ -67,6 +70,8 @@ def worst_gap(study, alternative=0, start=-math.inf, unprotected=None, fast_valu
         ("all, with an index", 1),
         ("all, with imports", 2),
         ("all, with no latent stage", 1),
+        ("all records, with no latent stage", 0),
+        ("all records, with exact onsets", 2),
     ],
 )
 def test_twins_agree(name, alternative):

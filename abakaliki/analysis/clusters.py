@@ -82,7 +82,11 @@ def clusters(
     onset = pd.Series(np.mean(onset_windows(study), axis=0))
     cell = cases.groupby(study.cell_columns, dropna=False).ngroup().to_numpy()
     for column in cases.columns.difference(
-        list(wanted_columns("cases", study.attributes)), sort=False
+        [
+            *wanted_columns("cases", study.attributes),
+            *(study.observed.columns if study.observed else ()),
+        ],
+        sort=False,
     ):
         values = cases[column].dropna().astype(str)
         values = values[(values != "") & np.isfinite(onset) & ~cases["imported"]]

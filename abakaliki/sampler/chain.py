@@ -86,7 +86,7 @@ def new_auxiliary(model: Model, state: State) -> Auxiliary:
 TUNING = np.dtype(
     [(name, "f8") for name in ("step", "mean_step", "anchored_step", "centre", "spread")]
     + [(name, "?") for name in ("is_weight", "is_mean", "shapes_ends", "is_rate", "is_b")]
-    + [("is_control", "?"), ("needs_tally", "?"), ("is_dispersion", "?")],
+    + [("is_control", "?"), ("needs_tally", "?"), ("is_dispersion", "?"), ("is_edge", "?")],
     align=True,
 )
 SWEEP = np.dtype([("gain", "f8"), ("rounds", "i8"), ("leapt", "?")], align=True)

@@ -20,6 +20,7 @@ from ..model.priors import list_priors
 from ..model.stages import DELAY, ILLNESS, LATENT, Slots, laws_of, uses_in
 from ..plumbing.errors import InputError
 from .chain import OFFERS, Tuning, evaluate_state, new_tuning
+from .edges import update_edges
 from .ends import update_all_ends
 from .escape import build_at_risk, draw_unprotected
 from .exposures import take_readings, update_exposures
@@ -94,6 +95,7 @@ HANDLES = {
     "is_dispersion": {"dispersion"},
     "shapes_ends": LATE_MEANS | {"isolation.start"},
     "is_control": {"isolation.start"},
+    "is_edge": {"periods.start", "periods.until"},
     "is_rate": RATES,
     "is_b": {"prodrome_infectivity"},
 }
@@ -166,6 +168,11 @@ MOVES = {
         "the version of the census",
         Step(update_alternative, TALLY, TALLY),
         lambda model, _: len(model.possible) > 1,
+    ),
+    "edges": Move(
+        "a period's start or end, with the exposures",
+        Step(update_edges, TALLY, TALLY),
+        lambda model, tuning: tuning.unknowns.is_edge.any() and model.roles.stages[LATENT].present,
     ),
     "days_and_means": Move(
         "any parameter, with the durations",
