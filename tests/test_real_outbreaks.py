@@ -41,7 +41,8 @@ def hagelloch(outside_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("hagelloch")
     shutil.copy(outside_data / "hagelloch.csv", folder)
     (folder / "study.toml").write_text(HAGELLOCH)
-    return ab.fit(ab.load_study(folder), seed=1)
+    # The default length gives the school an ESS near 500, at which R-hat often passes 1.01.
+    return ab.fit(ab.load_study(folder), seed=1, draws=15_000)
 
 
 def agreement_with_oesterle(fit, file):

@@ -17,9 +17,10 @@ from matplotlib.lines import Line2D
 from .densities import bounds_of, density
 from .style import PALETTE, REFERENCE, Chart, drawing, symbol
 from .timescale import SpacedTicks, day_axis
+from ..plumbing.errors import InputError
 from ..results.fit import Fit, check_fit
 from ..study.describing import is_day
-from ..study.description import InputError, Prior, Study
+from ..study.description import Prior, Study
 
 # %% ../../nbs/plots/03_posterior.ipynb #e865608b
 def unit_of(study: Study, name: str) -> str:
@@ -122,6 +123,7 @@ def pairs(
             parameter_axis(axes.yaxis, fit.study, names[row])
         axes.set_xlim(ranges[column])
         parameter_axis(axes.xaxis, fit.study, names[column])
+        axes.tick_params(axis="x", pad=7)  # a wide first label must clear the lowest one of y
         axes.label_outer()
     grid[0, 0].set_ylabel("Density")
     chart.align_labels()

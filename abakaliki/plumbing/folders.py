@@ -72,6 +72,11 @@ def _move_in(folder: Path, earlier: Checksums, arriving: Checksums, last: str) -
         _back_up(folder / name, folder / _EARLIER / name)
         with suppress(FileNotFoundError):  # a reader came by and moved it for us
             (folder / _INCOMING / name).replace(folder / name)
+    for emptied in {(folder / name).parent for name in earlier} - {
+        (folder / name).parent for name in arriving
+    }:
+        with suppress(OSError):  # somebody's own file is in it
+            emptied.rmdir()
 
 
 def finish_replacing(folder: Path) -> None:
