@@ -18,7 +18,7 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
 
 import abakaliki as ab
-from abakaliki.analysis.learning import distribution_of
+from abakaliki.model.target import prior_distribution
 from abakaliki.plots.densities import density
 from abakaliki.plots.heatmaps import exposure_shades, infector_shades
 from abakaliki.plots.onsets import day_bins, group_cases, main_grouping
@@ -148,7 +148,7 @@ def test_a_narrow_posterior_fills_its_panel_over_a_prior_that_can_be_seen():
         x, y = axes.collections[0].get_paths()[0].vertices.T
         assert 0.1 < y.max() / height.max() < 0.5
         factor = float(axes.texts[0].get_text().split()[-1].replace(",", ""))
-        prior = distribution_of(fit.study.parameters[name])
+        prior = prior_distribution(fit.study.parameters[name])
         assert np.allclose(y[y > 0], factor * prior.pdf(x[y > 0]))
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .learning import distribution_of
+from ..model.target import prior_distribution
 from ..study.dates import show_day
 from ..study.description import Prior, Stage, Study
 from ..study.parameters import is_improper
@@ -27,7 +27,7 @@ def _typical_days(stage: Stage | None, study: Study, otherwise: float) -> float:
     mean = study.parameters[stage.mean] if isinstance(stage.mean, str) else stage.mean
     if not isinstance(mean, Prior):
         return mean
-    return otherwise if is_improper(mean) else float(distribution_of(mean).median())
+    return otherwise if is_improper(mean) else float(prior_distribution(mean).median())
 
 
 def time_step(study: Study) -> float:

@@ -12,13 +12,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..analysis.learning import distribution_of
+from ..model.target import prior_distribution
 from .densities import bounds_of, density
 from .posterior import parameter_axis
 from .style import GREY, PALETTE, Chart, drawing
 from .timescale import SpacedTicks
+from ..plumbing.errors import InputError
 from ..results.fit import Fit, check_fit
-from ..study.description import InputError, Prior
+from ..study.description import Prior
 from ..study.parameters import is_improper
 
 # %% ../../nbs/plots/10_diagnostics.ipynb #8f1da14c
@@ -75,7 +76,7 @@ def _note(axes: Axes, text: str) -> None:
 
 
 def _draw_prior(axes: Axes, prior: Prior, first: float, last: float, peak: float) -> Artist:
-    known, room = distribution_of(prior), (last - first) / 2
+    known, room = prior_distribution(prior), (last - first) / 2
     factor = _magnification(known.pdf(np.linspace(first, last, 400)[1:-1]).max(), peak)
     if factor > 1:
         _note(axes, f"prior \N{MULTIPLICATION SIGN} {factor:,g}")
