@@ -370,6 +370,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'abakaliki/evidence/invariance.py'),
                                                'abakaliki.evidence.invariance._apply_each': ( 'evidence/invariance.html#_apply_each',
                                                                                               'abakaliki/evidence/invariance.py'),
+                                               'abakaliki.evidence.invariance._count_brief': ( 'evidence/invariance.html#_count_brief',
+                                                                                               'abakaliki/evidence/invariance.py'),
                                                'abakaliki.evidence.invariance._heading': ( 'evidence/invariance.html#_heading',
                                                                                            'abakaliki/evidence/invariance.py'),
                                                'abakaliki.evidence.invariance._move_batch': ( 'evidence/invariance.html#_move_batch',

@@ -20,7 +20,7 @@ from .designs import DESIGNS
 from .replicates import Truth, Village
 from ..model.assembly import Model
 from ..model.compiling import Floats, Ints, Records, call_step, inline_kernel, kernel, pack
-from ..model.histories import HISTORY
+from ..model.histories import DURATIONS, HISTORY
 from ..model.priors import position_of
 from ..sampler.chain import Chain, Tuning, chain_at
 from ..sampler.moves import MOVES, TALLY, Valid, assign_moves, moves_of_a_sweep, plan_steps
@@ -81,6 +81,13 @@ def _apply_each(
         copy_rows(state.status, after.status[run:], 1)
 
 # %% ../../nbs/evidence/12_invariance.ipynb #941bab81
+def _count_brief(after: _After) -> Ints:
+    "Few truths have any, so a fault among them is lost in the noise of the durations' means."
+    durations = np.array([after.histories[name] for name in DURATIONS])
+    is_in = np.arange(_ROOM) < after.status["infected"][:, None]
+    return np.asarray((is_in & (durations > 0) & (durations < 1e-10)).sum(axis=(0, 2)))
+
+
 def _moves_in(run: str, sweep: list[str]) -> tuple[str, ...] | None:
     "What a run does in a study whose sweep is `sweep`; None if the study does not use it."
     if run in (GIBBS, SWEEP):
@@ -114,6 +121,7 @@ def _move_batch(runs: Sequence[str], name: str, replicates: range) -> list[pd.Da
         columns = {f"parameter {each}": after.positions[:, k] for k, each in enumerate(names)}
         columns |= {"alternative": after.status["alternative"]}
         columns |= {"log likelihood": after.status["log_likelihood"]}
+        columns |= {"very brief durations": _count_brief(after)}
         columns |= quantities(model, after.histories, after.status["infected"])
         found.append(pd.DataFrame(np.transpose([*columns.values()]), ["truth", *used], [*columns]))
     return found
