@@ -123,7 +123,8 @@ def pairs(
             parameter_axis(axes.yaxis, fit.study, names[row])
         axes.set_xlim(ranges[column])
         parameter_axis(axes.xaxis, fit.study, names[column])
-        axes.tick_params(axis="x", pad=7)  # a wide first label must clear the lowest one of y
+        # The first label must clear the lowest one of y, which has two lines if it is a date.
+        axes.tick_params(axis="x", pad=12 if unit_of(fit.study, names[-1]) == "date" else 7)
         axes.label_outer()
     grid[0, 0].set_ylabel("Density")
     chart.align_labels()
