@@ -121,7 +121,7 @@ def _move_batch(runs: Sequence[str], name: str, replicates: range) -> list[pd.Da
         columns = {f"parameter {each}": after.positions[:, k] for k, each in enumerate(names)}
         columns |= {"alternative": after.status["alternative"]}
         columns |= {"log likelihood": after.status["log_likelihood"]}
-        columns |= {"very brief durations": _count_brief(after)}
+        columns |= {"very brief durations": _count_brief(after)}  # type: ignore[dict-item]
         columns |= quantities(model, after.histories, after.status["infected"])
         found.append(pd.DataFrame(np.transpose([*columns.values()]), ["truth", *used], [*columns]))
     return found
