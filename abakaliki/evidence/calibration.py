@@ -74,6 +74,7 @@ LONGER = {
     "unknown onsets": 2,
     "outside hazard": 2,
     "in progress": 2,
+    "brief stages": 8,
     "all, with an index": 2,
 }
 
