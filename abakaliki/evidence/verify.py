@@ -23,7 +23,7 @@ from .designs import DESIGNS
 from .digest import present_digest
 from .faults import FAULTS, calibrate_with_fault, drift_with_fault
 from .invariance import measure_drift
-from ..plumbing.files import replacing_file, write_csv
+from ..plumbing.files import write_bytes, write_csv
 
 # %% ../../nbs/evidence/16_verify.ipynb #26b8bcf6
 SOUND, FAULTY = "sound", "faulty"
@@ -134,8 +134,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         tables = run_checks(options.replicates, executor)
     for name, table in tables.items():
         write_csv(table.round(4).rename(columns=str).reset_index(), options.out / f"{name}.csv")
-    with replacing_file(options.out / "verified.txt") as draft:
-        draft.write_text(digest + "\n", encoding="utf-8")
+    write_bytes(f"{digest}\n".encode(), options.out / "verified.txt")
     shown = verdicts(tables["ranks"]), tables["drift"].loc[FAULTY], tables["coverage"]
     print(*(table.round(2).to_string() for table in shown), sep="\n\n")
     if found := failures(**tables):

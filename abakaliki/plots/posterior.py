@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 
+from ..model.stages import stages_of
 from .densities import bounds_of, density
 from .style import PALETTE, REFERENCE, Chart, drawing, symbol
 from .timescale import SpacedTicks, day_axis
@@ -25,8 +26,7 @@ from ..study.description import Prior, Study
 # %% ../../nbs/plots/03_posterior.ipynb #e865608b
 def unit_of(study: Study, name: str) -> str:
     "The unit of a parameter: empty for a pure number."
-    imports, isolation = study.imports, study.isolation
-    stages = [study.latent, study.prodrome, study.illness, isolation.delay if isolation else None]
+    imports, stages = study.imports, stages_of(study)
     if any(source and source.rate == name for source in (*study.layers, imports)):
         return "per day"
     if is_day(name, study):
