@@ -28,7 +28,7 @@ from ..model.assembly import build_model
 from ..model.compiling import Floats, Ints
 from ..model.histories import NOBODY
 from ..model.mixing import AFTER, NO_POOL, count_population
-from ..model.stages import Slots, assign_slots
+from ..model.stages import Slots, assign_slots, stages_of
 from ..sampler.draws import Draws
 from ..study.description import Stage, Study
 
@@ -245,8 +245,7 @@ def check_model(study: Study, draws: Draws) -> pd.DataFrame:
     "A row for each check that applies: `check`, `p_value`, `passed` and `detail`."
     slots, rng, rows = assign_slots(study), np.random.default_rng(0), []
     snapshots, odd_cases = some_snapshots(slots, draws), []
-    delay = study.isolation.delay if study.isolation else None
-    stages = [study.latent, study.prodrome, study.illness, delay]
+    stages = stages_of(study)
     for k, (stage, name) in enumerate(zip(stages, stage_names(study).values(), strict=True)):
         if stage:
             each_case, *overall = _stage_tests(slots, snapshots, k, stage, name)

@@ -18,7 +18,7 @@ from scipy.special import gammaincc, xlogy
 from ..model.compiling import Bools, Floats, Ints
 from ..model.histories import onset_windows
 from ..model.mixing import AFTER, BEFORE, NO_POOL, Population, count_population
-from ..model.stages import Roles, Slots, assign_roles, assign_slots, laws_of
+from ..model.stages import Roles, Slots, assign_roles, assign_slots, laws_of, stages_of
 from ..plumbing.errors import InputError
 from ..study.description import Prior, Study
 
@@ -27,12 +27,7 @@ def check_approximable(study: Study) -> None:
     "Refuse a study for which the approximation is not defined."
     earliest, latest = onset_windows(study)
     unknown = [name for name, prior in study.parameters.items() if isinstance(prior, Prior)]
-    stages = [
-        study.latent,
-        study.prodrome,
-        study.illness,
-        study.isolation and study.isolation.delay,
-    ]
+    stages = stages_of(study)
     needs = {
         "a latent stage": study.latent is None,
         "an outbreak that is over, with no `observed_until`": study.observed_until is not None,
