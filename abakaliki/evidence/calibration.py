@@ -37,6 +37,7 @@ def quantities(model: Model, histories: Records, infected: Ints) -> dict[str, Fl
     inside = is_in & (infector >= 0)
     parent = states[:, None], np.where(inside, infector, 0)
     order = np.where(unseen, place - (infected[:, None] + len(model.listed) - 1) / 2, 0)
+    horizon = model.clusters.horizon[model.network.cells.cluster[histories["cell"]]]
     logs = {name: np.log(np.maximum(histories[name], BRIEFEST)) for name in DURATIONS}
     return {
         "one case's exposure": exposure[:, 0],
@@ -59,7 +60,11 @@ def quantities(model: Model, histories: Records, infected: Ints) -> dict[str, Fl
         "infected by a starting case": (inside & (infector[parent] == NOBODY)).sum(axis=1),
         "total of generation intervals": (exposure - exposure[parent]).sum(axis=1, where=inside),
         "unseen": unseen.sum(axis=1),
-        "unseen and infectious": (unseen & (histories["infectious"] <= model.horizon)).sum(axis=1),
+        "unseen and infectious": (unseen & (histories["infectious"] <= horizon)).sum(axis=1),
+        "unreported": (unseen & histories["unreported"]).sum(axis=1),
+        "onsets of the unreported": onset.sum(axis=1, where=unseen & histories["unreported"]),
+        "founders, by cell": histories["cell"].sum(axis=1, where=is_in & (infector == NOBODY)),
+        "exposures of the founders": exposure.sum(axis=1, where=is_in & (infector == NOBODY)),
         "unseen, by cell": histories["cell"].sum(axis=1, where=unseen),
         "order of the unseen, by exposure": (order * exposure).sum(axis=1),
         "order of the unseen, by children": order[parent].sum(axis=1, where=inside),

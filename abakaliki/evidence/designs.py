@@ -6,8 +6,8 @@
 __all__ = ['DESIGNS', 'Design', 'plain', 'paper', 'no_latent', 'no_prodrome', 'no_illness', 'stage_means', 'multipliers',
            'exponent', 'imported', 'in_progress', 'outside', 'ranges', 'unknown_onsets', 'whole_days', 'windows',
            'instants', 'own_isolations', 'tracing', 'sure_tracing', 'vomiting', 'periods', 'staying_home', 'a_party',
-           'superspreading', 'families', 'shapes', 'brief_stages', 'vague_priors', 'shared_roles', 'zeros',
-           'make_design']
+           'superspreading', 'clusters', 'followed_up', 'unreported', 'families', 'shapes', 'brief_stages',
+           'vague_priors', 'shared_roles', 'zeros', 'make_design']
 
 # %% ../../nbs/evidence/10_designs.ipynb #41a31f9f
 from collections.abc import Callable
@@ -21,12 +21,14 @@ import pandas as pd
 from ..model.histories import DURATIONS
 from ..model.stages import stages_of
 from abakaliki.study.description import (
+    Clusters,
     Imports,
     Isolation,
     Layer,
     Observed,
     Period,
     Prior,
+    Reporting,
     Stage,
     Study,
     Vaccine,
@@ -306,6 +308,39 @@ def superspreading(design: Design) -> Design:
     return _with(design, {"k": Prior("lognormal", 0.6, 0.8)}, dispersion="k")
 
 
+def clusters(design: Design) -> Design:
+    "The village is three hamlets, each with its own index."
+    study, hamlets = design.study, dict.fromkeys("AB", "north") | dict.fromkeys("CFG", "east")
+    census, cases = (
+        table.assign(
+            hamlet=table["house"].map(lambda house: hamlets.get(house, "south")).astype(str)
+        )
+        for table in (study.census, study.cases)
+    )
+    layers = tuple(replace(layer, others_meet_everyone=False) for layer in study.layers)
+    return _with(design, census=census, cases=cases, layers=layers, clusters=Clusters(("hamlet",)))
+
+
+def followed_up(design: Design) -> Design:
+    "Each hamlet is followed until its own day, and has a hazard from outside."
+    census = (design := clusters(design)).study.census
+    left = census["hamlet"].map({"north": 14.0, "south": 20.0, "east": 26.0})
+    return _with(
+        design,
+        {"hazard": Prior("gamma", 0.012, 0.008)},
+        census=census.assign(left=left),
+        clusters=Clusters(("hamlet",), "left", "hazard"),
+    )
+
+
+def unreported(design: Design) -> Design:
+    "Infections go unreported, more often in adults, and are then of another infectivity."
+    priors = {"reported": Prior("beta", 6, 4), "a_unreported": Prior("lognormal", 0.7, 0.6)}
+    return _with(
+        design, priors, reporting=Reporting("reported", {"age": {"child": 0.9}}, "a_unreported")
+    )
+
+
 def _with_spreads(design: Design, spread: str, prior: Prior, families: tuple[Any, ...]) -> Design:
     study = stage_means(design if design.study.isolation else paper(design)).study
     priors, stages = dict[str, Prior](), dict[str, Any]()
@@ -410,6 +445,11 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
     "superspreading": (superspreading,),
     "stage families": (families,),
     "stage shapes": (shapes,),
+    "clusters": (clusters,),
+    "clusters, followed up": (followed_up,),
+    "clusters, with unknown onsets": (no_latent, unknown_onsets, clusters),
+    "unreported": (unreported,),
+    "unreported, in progress": (outside, unreported),
     "brief stages": (brief_stages,),
     "vague priors": (vague_priors,),
     "shared roles": (shared_roles,),
@@ -426,6 +466,18 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
         instants,
         own_isolations,
         vomiting,
+    ),
+    "all records, some unreported": (paper, *_FIELD, windows, own_isolations, vomiting, unreported),
+    "all, in clusters": (
+        paper,
+        multipliers,
+        exponent,
+        ranges,
+        whole_days,
+        *_FIELD,
+        windows,
+        followed_up,
+        unreported,
     ),
 }
 

@@ -75,7 +75,11 @@ FAULTS = {
         "model/routes.py", "name in (isolating or names) for", "True for", "staying home", "weights"
     ),
     "a chance source as likely as a known one": Fault(
-        "model/assembly.py", "/ (len(model.listed) - 1)", "/ 1", "tracing", "weights"
+        "model/assembly.py",
+        "/ (cluster.end_case - cluster.first_case - 1)",
+        "/ 1",
+        "tracing",
+        "weights",
     ),
     "a clock that ignores the pace": Fault(
         "model/clocks.py",
@@ -93,6 +97,20 @@ FAULTS = {
     ),
     "a lognormal without its Jacobian": Fault(
         "model/stages.py", "return -math.log(duration) - (", "return -(", "stage families", "means"
+    ),
+    "a cluster's outside that starts late": Fault(
+        "model/likelihood.py",
+        "= histories[first].exposure, cluster",
+        "= histories[first].onset, cluster",
+        "clusters, followed up",
+        "clusters",
+    ),
+    "the unreported at no price": Fault(
+        "sampler/unseen.py",
+        "gain *= 1 - reporting_at(",
+        "gain *= 1 - 0 * reporting_at(",
+        "unreported",
+        "unseen",
     ),
     "newcomers go last": Fault(
         "sampler/unseen.py",

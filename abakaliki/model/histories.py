@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NOBODY', 'OUTSIDE', 'NO_LAYER', 'HISTORY', 'DURATIONS', 'isolation_of', 'infectious_until', 'isolations_of',
            'ends_of_infectiousness', 'duration_of', 'count_back', 'count_forward', 'set_duration', 'histories_from',
-           'onset_windows', 'has_unseen', 'horizon_of', 'event_windows']
+           'onset_windows', 'has_unseen', 'horizon_of', 'horizons_of', 'event_windows']
 
 # %% ../../nbs/model/03_histories.ipynb #ea4b9e5f
 import math
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .compiling import Floats, Record, Records, inline_kernel
 from .stages import ILLNESS, LATENT, PRODROME
 from ..study.description import EVENTS, Study
-from ..study.records import recorded_window
+from ..study.records import cluster_of, follow_up, recorded_window
 
 # %% ../../nbs/model/03_histories.ipynb #25c58082
 # An infector is a row of the same array of histories, or one of these.
@@ -40,6 +40,7 @@ HISTORY = np.dtype(
         ("layer", "i4"),  # in which the infector met this case
         ("like", "i4"),  # the row of the line list whose own columns this person has
         ("isolation_recorded", "?"),
+        ("unreported", "?"),  # never to reach the line list, and never isolated
     ],
     align=True,
 )
@@ -48,7 +49,7 @@ HISTORY = np.dtype(
 @inline_kernel
 def isolation_of(case: Record, isolation_start: float) -> float:
     "The moment q at which a case is isolated: as recorded, or else by the study's rule."
-    by_rule = max(case.onset, isolation_start) + case.delay
+    by_rule = math.inf if case.unreported else max(case.onset, isolation_start) + case.delay
     return float(case.isolated if case.isolation_recorded else by_rule)
 
 
@@ -61,6 +62,7 @@ def infectious_until(case: Record, isolation_start: float) -> float:
 def isolations_of(histories: Records, isolation_start: Floats | float) -> Floats:
     "q for a whole array of histories."
     by_rule = np.maximum(histories["onset"], isolation_start) + histories["delay"]
+    by_rule = np.where(histories["unreported"], math.inf, by_rule)
     return np.asarray(np.where(histories["isolation_recorded"], histories["isolated"], by_rule))
 
 
@@ -128,17 +130,22 @@ def onset_windows(study: Study) -> tuple[Floats, Floats]:
     last = study.cases["onset_to"].fillna(math.inf).to_numpy(float) + 0.5
     earliest = np.where(np.isnan(onset), first, onset - slack)
     latest = np.where(np.isnan(onset), last, onset + slack)
-    return earliest, np.minimum(latest, horizon_of(study))
+    return earliest, np.minimum(latest, horizons_of(study)[cluster_of(study, study.cases)])
 
 
 def has_unseen(study: Study) -> bool:
     "Whether anybody may have been infected who is not on the line list."
-    return study.observed_until is not None
+    return study.reporting is not None or bool(np.isfinite(horizons_of(study)).any())
 
 
 def horizon_of(study: Study) -> float:
     "The instant T at which observation stops: infinity if the outbreak is over."
     return math.inf if study.observed_until is None else float(study.observed_until)
+
+
+def horizons_of(study: Study) -> Floats:
+    "T for each cluster, whose own follow-up may have ended sooner."
+    return np.minimum(follow_up(study), horizon_of(study))
 
 # %% ../../nbs/model/03_histories.ipynb #5a5760d4
 def event_windows(study: Study) -> dict[str, tuple[Floats, Floats]]:

@@ -15,7 +15,7 @@ from typing import Any
 
 from .compiling import Records
 from .mixing import cell_table
-from ..study.description import Layer, Study, Value
+from ..study.description import Layer, Reporting, Study, Value
 from ..study.records import traced_sources
 
 # %% ../../nbs/model/04_literal.ipynb #85c87570
@@ -70,14 +70,31 @@ class LiteralOutbreak:
         person = self.people[j]
         return math.prod(self.number(by.get(person[name], 1.0)) for name, by in table.items())
 
+    def cluster(self, j: int) -> tuple[str, ...]:
+        by = self.study.clusters.by if self.study.clusters else ()
+        return tuple(self.people[j][name] for name in by)
+
+    def listed_with(self, j: int) -> list[int]:
+        return [k for k in range(len(self.study.cases)) if self.cluster(k) == self.cluster(j)]
+
+    def horizon(self, j: int) -> float:
+        return _horizon(self, j)
+
+    def reporting(self, j: int) -> float:
+        reporting, person = self.study.reporting or Reporting(), self.people[j]
+        own = [by[person[name]] for name, by in reporting.by.items() if person[name] in by]
+        return self.number(own[-1] if own else reporting.probability)
+
     def isolated(self, k: int) -> float:
         case, isolation = self.histories[k], self.study.isolation
-        start = self.number(isolation.start) if isolation else math.inf
+        start = self.number(isolation.start) if isolation and not case["unreported"] else math.inf
         by_rule = max(case["onset"], start) + case["delay"]
         return float(case["isolated"] if case["isolation_recorded"] else by_rule)
 
     def weight(self, k: int) -> float:
         case, weight = self.histories[k], math.exp(self.histories[k]["log_weight"])
+        if case["unreported"] and self.study.reporting:
+            return weight * self.number(self.study.reporting.infectivity)
         for name, by in self.study.case_infectivity.items():
             weight *= self.number(by.get(self.study.cases[name].iloc[case["like"]], 1.0))
         return weight
@@ -112,6 +129,8 @@ def _hazard(outbreak: LiteralOutbreak, k: int, j: int, layer: Layer, time: float
     study, people, case = outbreak.study, outbreak.people, outbreak.histories[k]
     if k == j or not case["infectious"] < time <= case["onset"] + case["illness"]:
         return 0.0
+    if outbreak.cluster(k) != outbreak.cluster(j):
+        return 0.0
     isolating = study.isolation.layers if study.isolation else ()
     if time > outbreak.isolated(k) and layer.name in (isolating or [layer.name]):
         return 0.0
@@ -119,7 +138,8 @@ def _hazard(outbreak: LiteralOutbreak, k: int, j: int, layer: Layer, time: float
     if pool == "outsider" and layer.others_meet_everyone:
         size = len(people)
     elif isinstance(pool, tuple) and pool == pool_of(people[j], layer, time):
-        size = sum(pool_of(person, layer, time) == pool for person in people)
+        near = (each for i, each in enumerate(people) if outbreak.cluster(i) == outbreak.cluster(j))
+        size = sum(pool_of(person, layer, time) == pool for person in near)
     else:
         return 0.0
     beta = outbreak.number(layer.rate) / math.pow(size - 1, outbreak.number(layer.size_exponent))
@@ -135,12 +155,24 @@ def _pressure(outbreak: LiteralOutbreak, j: int, time: float) -> float:
         study.imports.until
     ):
         total += outbreak.multiplier(study.susceptibility, j) * outbreak.number(study.imports.rate)
+    rate = study.clusters.outside_rate if study.clusters else None
+    if rate and any(outbreak.histories[k]["exposure"] < time for k in founders_of(outbreak, j)):
+        total += outbreak.multiplier(study.susceptibility, j) * outbreak.number(rate)
     return total
+
+
+def _horizon(outbreak: LiteralOutbreak, j: int) -> float:
+    study, clusters = outbreak.study, outbreak.study.clusters
+    ends = [math.inf if study.observed_until is None else study.observed_until]
+    if clusters and clusters.until:
+        rows = (study.census[list(clusters.by)] == outbreak.cluster(j)).all(axis=1)
+        ends += study.census.loc[rows, clusters.until].dropna().tolist()
+    return float(min(ends))
 
 
 def _dose(outbreak: LiteralOutbreak, j: int, time: float) -> float:
     study, histories = outbreak.study, outbreak.histories
-    steps = {time, *histories["infectious"], *histories["onset"]}
+    steps = {time, *histories["exposure"], *histories["infectious"], *histories["onset"]}
     steps |= {
         *(histories["onset"] + histories["illness"]),
         *map(outbreak.isolated, range(len(histories))),
@@ -158,13 +190,13 @@ def _dose(outbreak: LiteralOutbreak, j: int, time: float) -> float:
     return float(sum((b - a) * outbreak.pressure(j, (a + b) / 2) for a, b in pairwise(edges)))
 
 # %% ../../nbs/model/04_literal.ipynb #45f07a7c
-def founders_of(outbreak: LiteralOutbreak) -> set[int]:
-    "The cases that nobody in the population infected."
-    study = outbreak.study
-    imported = {j for j, marked in enumerate(study.cases["imported"]) if marked}
-    if imported or study.imports:
+def founders_of(outbreak: LiteralOutbreak, j: int) -> set[int]:
+    "The cases in j's cluster that nobody in it infected."
+    study, listed = outbreak.study, outbreak.listed_with(j)
+    imported = {k for k in listed if study.cases["imported"].iloc[k]}
+    if imported or study.imports or not listed:
         return imported
-    return {int(outbreak.histories["exposure"][: len(study.cases)].argmin())}
+    return {min(listed, key=lambda k: outbreak.histories["exposure"][k])}
 
 
 def person_factor(outbreak: LiteralOutbreak, j: int, protected: bool) -> float:
@@ -176,17 +208,18 @@ def person_factor(outbreak: LiteralOutbreak, j: int, protected: bool) -> float:
     if protected:
         return 0.0 if infected else v
     if not infected:
-        horizon = math.inf if study.observed_until is None else study.observed_until
-        return (1 - v) * math.exp(-outbreak.dose(j, horizon))
+        return (1 - v) * math.exp(-outbreak.dose(j, outbreak.horizon(j)))
     sources = traced_sources(study)[j] if j < len(study.cases) else ()
     trust = outbreak.number(study.observed.infector_trust) if study.observed and sources else 0.0
-    by_chance = (1 - trust) * len(sources) / (len(study.cases) - 1) if sources else 1.0
-    if j in founders_of(outbreak):
+    by_chance = (1 - trust) * len(sources) / (len(outbreak.listed_with(j)) - 1) if sources else 1.0
+    if j in founders_of(outbreak, j):
         return (1 - v) * by_chance
     exposure = outbreak.histories[j]["exposure"]
     traced = sum(outbreak.hazard(k, j, layer, exposure) for k in sources for layer in study.layers)
     pressure = trust * traced + by_chance * outbreak.pressure(j, exposure)
-    return (1 - v) * pressure * math.exp(-outbreak.dose(j, exposure))
+    chance = outbreak.reporting(j)
+    status = 1 - chance if outbreak.histories[j]["unreported"] else chance
+    return (1 - v) * status * pressure * math.exp(-outbreak.dose(j, exposure))
 
 
 def augmented_likelihood(outbreak: LiteralOutbreak, protected: Collection[int]) -> float:

@@ -15,7 +15,8 @@ import pandas as pd
 
 from .compiling import Bools, Floats, Ints, inline_kernel
 from .stages import Slots
-from ..study.description import Layer, Study, Value
+from ..study.description import Layer, Reporting, Study, Value
+from ..study.records import cluster_of, follow_up
 
 # %% ../../nbs/model/02_mixing.ipynb #991cac0f
 def alternatives_of(study: Study) -> list[str]:
@@ -57,12 +58,12 @@ def _before_and_after(cells: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([cells.assign(**earlier), cells], ignore_index=True)
 
 
-def _pools_in(layer: Layer, people: pd.DataFrame) -> tuple[Ints, Bools]:
+def _pools_in(layer: Layer, people: pd.DataFrame, borders: tuple[str, ...]) -> tuple[Ints, Bools]:
     "For each row, its pool in `layer`, and whether it meets everyone instead."
     belongs = np.ones(len(people), bool)
     for column, accepted in layer.among.items():
         belongs &= people[column].isin(accepted).to_numpy()
-    within = list(layer.within)
+    within = list(dict.fromkeys([*layer.within, *borders]))
     pooled = belongs & (people[within] != "").all(axis=1).to_numpy(bool)
     pool = np.full(len(people), NO_POOL)
     pool[pooled] = people.loc[pooled, within].groupby(within, sort=False).ngroup() if within else 0
@@ -79,6 +80,9 @@ class Population(NamedTuple):
     outsider: Bools  # [BEFORE or AFTER, cell, layer]; sends this layer's contacts to everyone
     susceptibility: Ints  # [cell, column]: slots of the multipliers
     infectivity: Ints  # [cell, column]
+    reporting: Ints  # [cell]: slot of the chance that an infection reaches the line list
+    cluster: Ints  # [cell]
+    follow_up: Floats  # [cluster]: when its own observation ends
     case_cell: Ints  # [case], in line-list order
 
 
@@ -91,6 +95,15 @@ def multiplier_slots(by: dict[str, dict[str, Value]], cells: pd.DataFrame, slots
     return found
 
 
+def _reporting_slots(cells: pd.DataFrame, slots: Slots) -> Ints:
+    reporting = slots.study.reporting or Reporting()
+    found = np.full(len(cells), slots[reporting.probability], np.int64)
+    for column, chances in reporting.by.items():
+        for level, chance in chances.items():
+            found[cells[column] == level] = slots[chance]
+    return found
+
+
 def count_population(slots: Slots) -> Population:
     "Gather a study's people into cells, and its cells into pools."
     study = slots.study
@@ -99,7 +112,8 @@ def count_population(slots: Slots) -> Population:
     shape = (2, len(cells), len(study.layers))
     pool, outsider = np.empty(shape, np.int64), np.empty(shape, bool)
     for k, layer in enumerate(study.layers):
-        pool[..., k], outsider[..., k] = (part.reshape(2, -1) for part in _pools_in(layer, phases))
+        found = _pools_in(layer, phases, study.clusters.by if study.clusters else ())
+        pool[..., k], outsider[..., k] = (part.reshape(2, -1) for part in found)
     vaccinated = cells[study.vaccine.column] == "yes" if study.vaccine else np.zeros(len(cells))
     return Population(
         people=_head_counts(study, cells),
@@ -109,6 +123,9 @@ def count_population(slots: Slots) -> Population:
         outsider=outsider,
         susceptibility=multiplier_slots(study.susceptibility, cells, slots),
         infectivity=multiplier_slots(study.infectivity, cells, slots),
+        reporting=_reporting_slots(cells, slots),
+        cluster=cluster_of(study, cells),
+        follow_up=follow_up(study),
         case_cell=_cell_of_each(study.cases, cells),
     )
 

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['LATENT', 'PRODROME', 'ILLNESS', 'DELAY', 'FAMILIES', 'GAMMA_STAGE', 'LOGNORMAL_STAGE', 'WEIBULL_STAGE', 'STAGE',
-           'BRIEFEST', 'Laws', 'Slots', 'uses_in', 'assign_slots', 'stages_of', 'Roles', 'assign_roles', 'Law',
-           'weibull_shape', 'law_of', 'laws_of', 'draw_duration', 'draw_log_gamma', 'draw_log_weight',
+           'BRIEFEST', 'Laws', 'Slots', 'uses_in', 'assign_slots', 'stages_of', 'Roles', 'outside_rate', 'assign_roles',
+           'Law', 'weibull_shape', 'law_of', 'laws_of', 'draw_duration', 'draw_log_gamma', 'draw_log_weight',
            'log_duration_density', 'log_duration_constant']
 
 # %% ../../nbs/model/01_stages.ipynb #7d020786
@@ -92,6 +92,14 @@ class Roles(NamedTuple):
     import_until: int
     dispersion: int  # infinite if everybody is alike
     trust: int
+    unreported_infectivity: int
+
+
+def outside_rate(study: Study) -> Value | None:
+    "The hazard from outside the population, or from outside each cluster, if there is one."
+    if study.imports:
+        return study.imports.rate
+    return study.clusters.outside_rate if study.clusters else None
 
 
 def assign_roles(slots: Slots) -> Roles:
@@ -116,11 +124,12 @@ def assign_roles(slots: Slots) -> Roles:
         prodrome_infectivity=slots[study.prodrome_infectivity],
         efficacy=slots[study.vaccine.efficacy if study.vaccine else 0.0],
         isolation_start=slots[study.isolation.start if study.isolation else math.inf],
-        import_rate=slots[study.imports.rate if study.imports else 0.0],
+        import_rate=slots[outside_rate(study) or 0.0],
         import_start=slots[study.imports.start if study.imports else math.inf],
         import_until=slots[study.imports.until if study.imports else math.inf],
         dispersion=slots[study.dispersion or math.inf],
         trust=slots[study.observed.infector_trust if study.observed else 1.0],
+        unreported_infectivity=slots[study.reporting.infectivity if study.reporting else 1.0],
     )
 
 # %% ../../nbs/model/01_stages.ipynb #f213ef6a

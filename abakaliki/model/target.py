@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from .histories import DURATIONS, horizon_of, onset_windows
+from .histories import DURATIONS, onset_windows
 from .literal import LiteralOutbreak
 from .marginalisation import literal_log_likelihood
 from .stages import BRIEFEST, stages_of
@@ -95,7 +95,9 @@ def log_observations(outbreak: LiteralOutbreak) -> float:
     for event, time in zip(EVENTS, times, strict=True):
         earliest, latest = recorded_window(study, event)
         in_windows &= np.all((earliest - slack <= time) & (time <= latest + slack))
-    if not in_windows or np.any(onset[listed:] <= horizon_of(study)):
+    unreported = outbreak.histories["unreported"]
+    hidden = (unreported[j] or onset[j] > outbreak.horizon(j) for j in range(listed, len(onset)))
+    if not (in_windows and all(hidden)) or unreported[:listed].any():
         return -math.inf
     people, total = outbreak.people, -math.lgamma(len(onset) - listed + 1)
     for j in range(listed, len(onset)):

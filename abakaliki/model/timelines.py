@@ -49,9 +49,9 @@ class Sorter(NamedTuple):
     buckets: Positions
 
 
-def new_sorter(capacity: int) -> Sorter:
-    "Room for six jumps for each of `capacity` people, and two for the outside world."
-    size = 6 * capacity + 2
+def new_sorter(capacity: int, clusters: int = 1) -> Sorter:
+    "Room for six jumps for each of `capacity` people, and two for the world outside each cluster."
+    size = 6 * capacity + 2 * clusters
     jumps = np.zeros(size, JUMP).view(np.recarray)
     return Sorter(jumps, np.zeros(size, np.uint32), np.zeros(size + 2, np.uint32))
 

@@ -22,6 +22,7 @@ from ..study.description import Study
 POSTERIOR, HISTORIES = "posterior.nc", "histories.nc"
 _BY_DRAW = ("chain", "draw")
 _COUNTS = ("alternative", "unseen", "unseen_infectious")
+_UNREPORTED = "unreported_count"  # a history has a field called "unreported"
 _FIELDS = HISTORY.names or ()
 
 
@@ -54,7 +55,9 @@ def write_draws(folder: Path, study: Study, draws: Draws, quantities: Mapping[st
         groups["/sample_stats"] = by_draw(draws.stats)
     _write(groups, folder / POSTERIOR)
 
-    rest = by_draw({name: getattr(draws, name) for name in _COUNTS})
+    rest = by_draw(
+        {name: getattr(draws, name) for name in _COUNTS} | {_UNREPORTED: draws.unreported}
+    )
     rest["snapshot_draws"] = ("snapshot", draws.snapshot_draws)
     rest.update({field: ("person", draws.histories[field]) for field in _FIELDS})
     _write({"/": rest}, folder / HISTORIES)
@@ -64,7 +67,7 @@ _IF_ABSENT: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     "latent": lambda saved: saved["infectious"] - saved["exposure"],
     "prodrome": lambda saved: saved["onset"] - saved["infectious"],
     **dict.fromkeys(
-        ["isolated", "log_weight", "like", "isolation_recorded"],
+        ["isolated", "log_weight", "like", "isolation_recorded", "unreported"],
         lambda saved: xr.zeros_like(saved["cell"]),
     ),
 }
@@ -85,6 +88,7 @@ def read_draws(folder: Path, parameters: Iterable[str], cases: int, seconds: flo
         return Draws(
             parameters={name: groups["posterior"][name].to_numpy() for name in parameters},
             **{name: rest[name].to_numpy() for name in (*_COUNTS, "snapshot_draws")},
+            unreported=rest.get(_UNREPORTED, 0 * rest["unseen"]).to_numpy(),
             histories=histories,
             cases=cases,
             seconds=seconds,

@@ -47,6 +47,7 @@ class Auxiliary(NamedTuple):
     candidates: Candidates
     unprotected: Ints  # by group, among the uninfected
     harm: Floats  # [H without the variate or the number of children, person]
+    by_cluster: Floats  # [3, cluster]: working space for the moves that treat each on its own
     spared_at_risk: Floats  # by route: the total susceptibility of those people
     at_risk: Floats  # the same with the infected: S before any exposure
     exposed: Timeline  # its `ill` column adds up the susceptibility of those exposed so far
@@ -74,6 +75,7 @@ def new_auxiliary(model: Model, state: State) -> Auxiliary:
         candidates=Candidates(waiting, _records(people, TICKET), *lists),
         unprotected=np.zeros(len(model.groups), np.int64),
         harm=np.zeros((2, people)),
+        by_cluster=np.zeros((3, len(model.clusters))),
         spared_at_risk=np.zeros(routes),
         at_risk=np.zeros(routes),
         exposed=exposed,
@@ -112,7 +114,6 @@ def new_tuning(unknowns: int, known: Floats) -> Tuning:
 class Tables(NamedTuple):
     "Who could be proposed."
 
-    by_onset: Ints  # the listed cases, with the unknown onsets first
     senders: Members  # by route: the listed cases, and the outside world in its own
     receivers: Members  # by route: the cells that might hide an infection
     heads: Ints  # by cell: the most that any alternative spares
@@ -123,18 +124,18 @@ class Tables(NamedTuple):
 def new_tables(model: Model) -> Tables:
     "The tables for one chain."
     network, listed = model.network, model.listed
-    cells, names = np.append(listed.cell, len(network.cells) - 1), [*range(len(listed)), OUTSIDE]
+    cells = np.append(listed.cell, np.arange(len(network.cells))[-network.clusters :])
+    names = [*range(len(listed)), *[OUTSIDE] * network.clusters]
     heads = model.spared.max(axis=0) * model.has_unseen
     receivers = members_by_route(
         network, np.flatnonzero(heads > 0), np.flatnonzero(heads > 0), False
     )
     return Tables(
-        by_onset=np.argsort(listed.earliest, kind="stable").astype(np.int64),
         senders=members_by_route(network, cells, np.array(names), True),
         receivers=receivers,
         heads=heads,
         heads_before=np.append(0, np.cumsum(heads[receivers.members])).astype(np.int64),
-        weight_before=np.zeros(len(listed) + 2),
+        weight_before=np.zeros(len(cells) + 1),
     )
 
 # %% ../../nbs/sampler/03_chain.ipynb #013518f2

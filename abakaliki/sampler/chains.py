@@ -179,6 +179,7 @@ def _gather(
         alternative=draws["alternative"].copy(),
         unseen=draws["unseen"].copy(),
         unseen_infectious=draws["unseen_infectious"].copy(),
+        unreported=draws["unreported"].copy(),
         snapshot_draws=snapshots,
         histories=histories.view(np.recarray),
         cases=len(study.cases),

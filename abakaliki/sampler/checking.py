@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.assembly import Model, is_in_windows
+from ..model.assembly import Model, horizon_at, is_in_windows
 from ..model.clocks import Clocks
 from ..model.compiling import Floats, Records, kernel
 from ..model.histories import DURATIONS, NOBODY
@@ -39,7 +39,8 @@ def _check_histories(model: Model, histories: Records) -> None:
     _same("exposure", histories.exposure, histories.infectious - histories.latent)
     assert np.all(histories.exposure <= histories.infectious)
     assert np.all((model.listed.earliest <= listed.onset) & (listed.onset <= model.listed.latest))
-    assert np.all(listed.cell == model.listed.cell) and np.all(unseen.onset > model.horizon)
+    assert np.all(listed.cell == model.listed.cell) and not listed.unreported.any()
+    assert all(case.unreported or case.onset > horizon_at(model, case.cell) for case in unseen)
     assert all(is_in_windows(model, j, case) for j, case in enumerate(listed))
     assert np.all(listed.isolation_recorded == np.isfinite(model.windows.isolation_from))
     assert not unseen.isolation_recorded.any()
@@ -50,7 +51,7 @@ def _check_histories(model: Model, histories: Records) -> None:
 def _check_infectors(model: Model, fresh: State, family: Records) -> None:
     histories = fresh.histories[: fresh.status.infected[0]]
     for j, (case, kin) in enumerate(zip(histories, family, strict=False)):
-        assert (case.infector == NOBODY) == is_founder(model, fresh.tally.totals.index_case[0], j)
+        assert (case.infector == NOBODY) == is_founder(model, fresh.tally, j)
         if case.infector != NOBODY:
             cell = model.network.cells[case.cell]
             assert kin.route in model.network.links[cell.first_link : cell.first_send]
@@ -144,7 +145,7 @@ def check_state(model: Model, chain: Chain, valid: Valid) -> None:
     assert math.isfinite(right.log_likelihood), "The state is impossible."
     if valid & ~Valid.INFECTORS:
         _same("clocks", state.tally.clocks.table, fresh.state.tally.clocks.table)
-        _same("index", state.tally.totals.index_case, fresh.state.tally.totals.index_case)
+        _same("origins", state.tally.origins.tolist(), fresh.state.tally.origins.tolist())
     if Valid.LIKELIHOOD in valid:
         again = log_likelihood(
             model, state.tally, state.values, status.alternative, fresh.state.rates

@@ -21,6 +21,7 @@ class Draws:
     alternative: Ints  # [chain, draw]: which version of the census
     unseen: Ints  # [chain, draw]: people infected, but with no onset yet, when observation stops
     unseen_infectious: Ints  # [chain, draw]: those of them who are already infectious
+    unreported: Ints  # [chain, draw]: people who have had their onset, and are not on the list
     snapshot_draws: Ints  # the draws at which every chain took a snapshot
     histories: Records  # the snapshots end to end, chain by chain
     cases: int
@@ -34,8 +35,8 @@ class Draws:
         return by_draw[:, self.snapshot_draws].ravel()
 
     def snapshot_bounds(self) -> Ints:
-        "Snapshot k is `histories[bounds[k]:bounds[k + 1]]`: the listed cases, then the unseen."
-        sizes = self.cases + self.at_snapshots(self.unseen)
+        "Snapshot k is `histories[bounds[k]:bounds[k + 1]]`: the listed cases, then the others."
+        sizes = self.cases + self.at_snapshots(self.unseen + self.unreported)
         return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
     def listed_histories(self) -> Records:

@@ -58,11 +58,14 @@ def _carry_ends(
         carried[k] = state.histories[k]
         case, new = state.histories[k], carried[k]
         last = preventable = case.onset
-        child = auxiliary.family[k].first_child
+        child, by_rule = (
+            auxiliary.family[k].first_child,
+            not (case.isolation_recorded or case.unreported),
+        )
         while child >= 0:
             exposure, kin = state.histories[child].exposure, auxiliary.family[child]
             last, child = max(last, exposure), kin.next_sibling
-            if model.network.routes[kin.route].isolates and not case.isolation_recorded:
+            if model.network.routes[kin.route].isolates and by_rule:
                 preventable = max(preventable, exposure)
         floor = last - case.onset
         if is_held(model, k, ILLNESS):
@@ -77,7 +80,7 @@ def _carry_ends(
             delay[0], delay[1], case.delay, floor, new_floor, delay_log_kappa
         )
         was, now = course_of(model, old, case), course_of(model, values, new)
-        covered = now.recovery >= last and (now.isolated >= preventable or case.isolation_recorded)
+        covered = now.recovery >= last and (now.isolated >= preventable or not by_rule)
         log_ratio += first + second if covered else -math.inf
         change += harm_change(model, state, auxiliary, case.cell, was, now)
     return log_ratio, change
@@ -115,7 +118,9 @@ def update_all_ends(model: Model, chain: Chain, rng: np.random.Generator) -> Cou
     values, carried, accepts, tries = chain.proposal.values, chain.proposal.histories, 0, 0
     for k in range(len(state.priors)):
         prior, unknown = state.priors[k], tuning.unknowns[k]
-        for attempt in range(unknown.shapes_ends * (6 if model.horizon < math.inf else 2)):
+        for attempt in range(
+            unknown.shapes_ends * (6 if model.clusters[0].horizon < math.inf else 2)
+        ):
             copy_rows(state.values, values, len(values))
             stretch = 1.0 if attempt < 2 else 5 / 500 ** rng.random()
             position = state.position[k] + stretch * stride(unknown.anchored_step, rng)

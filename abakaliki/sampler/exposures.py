@@ -115,7 +115,7 @@ def take_readings(model: Model, chain: Chain, rng: np.random.Generator) -> Count
             else:
                 offer.latent, offer.log_ratio = draw_duration(latent, rng), 0.0
     for j in range(infected):
-        case, founder = state.histories[j], is_founder(model, state.tally.totals[0].index_case, j)
+        case, founder = state.histories[j], is_founder(model, state.tally, j)
         for row in range(1 + offers):
             it = readings[row, j]
             if j < len(model.listed) and model.listed[j].has_windows and row > 0:
@@ -140,8 +140,8 @@ def update_exposures(model: Model, chain: Chain, rng: np.random.Generator) -> Co
         case, old, new = state.histories[j], readings[0, j], readings[running.offers_judged, j]
         dose = b * (new.prodromal_dose - old.prodromal_dose) + new.ill_dose - old.ill_dose
         was, now = b * old.prodromal + old.ill, b * new.prodromal + new.ill
-        if is_founder(model, state.tally.totals[0].index_case, j):
-            was = now = 1.0
+        if is_founder(model, state.tally, j):
+            was, now = 1.0, 1.0 - model.outside_follows_founders  # that would move others' doses
         log_ratio = new.log_ratio - kappa * dose
         if _has_narrow_window(model, latent, j):
             log_ratio -= log_duration_density(latent, case.latent)

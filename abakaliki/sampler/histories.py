@@ -55,15 +55,15 @@ def _propose_times(
     "Give case j new times, and return the proposal's and the durations' share of log A."
     case, values = state.histories[j], state.values
     latent, prodrome, log_ratio = propose_incubation(laws, case, rng)
-    earliest, latest = window_of(model, j)
+    earliest, latest = window_of(model, j, case)
     if latest - earliest > time_scale(model, values) and infector != NOBODY and rng.random() < 0.6:
-        start, end = infectious_period(model, state, infector)
-        old_start, old_end = infectious_period(model, state, case.infector)
+        start, end = infectious_period(model, state, infector, case.cell)
+        old_start, old_end = infectious_period(model, state, case.infector, case.cell)
         onset = start + (end - start) * rng.random() + latent + prodrome
         allowed = earliest < onset < latest and start < end
         timing = math.log((end - start) / (old_end - old_start)) if allowed else -math.inf
     else:
-        onset, timing = propose_onset(model, values, j, case.onset, rng)
+        onset, timing = propose_onset(model, values, j, case, rng)
     count_back(case, onset, latent, prodrome)
     return log_ratio + timing
 
@@ -74,7 +74,7 @@ def _slide(
 ) -> float:
     "Move j's exposure within its window, and return the log of that factor."
     case = state.histories[j]
-    start, end = infectious_period(model, state, case.infector)
+    start, end = infectious_period(model, state, case.infector, case.cell)
     end, child = min(end, case.onset), family[j].first_child
     while child >= 0:
         end, child = min(end, state.histories[child].exposure), family[child].next_sibling
@@ -119,6 +119,8 @@ def judge_history(
             now *= record_factor(model, state, j, infector)
             was *= record_factor(model, state, j, case.infector)
         log_ratio += math.log(now / was)
+    elif model.outside_follows_founders and new.exposure != old.exposure:
+        log_ratio = -math.inf  # the move of the clusters sees to that
     b = state.values[model.roles.prodrome_infectivity]
     log_ratio += (
         log_children_ratio(model, histories, family, j, b, old, new)
@@ -145,7 +147,7 @@ def update_whole_histories(model: Model, chain: Chain, rng: np.random.Generator)
     laws, accepts, tries = laws_of(model.roles.stages, state.values), 0, 0
     can_slide = not laws[LATENT].present and laws[PRODROME].sd > 0.7 * laws[PRODROME].mean
     for j in range(state.status[0].infected):
-        case, (earliest, latest) = state.histories[j], window_of(model, j)
+        case, (earliest, latest) = state.histories[j], window_of(model, j, state.histories[j])
         if not is_slow_to_shift(laws, latest - earliest):
             continue
         chain.proposal.histories[0], tries = case, tries + 1

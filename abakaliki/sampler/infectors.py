@@ -10,10 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ..model.assembly import Model, course_of, is_traced, moments_of, sources_of, stage_on
+from abakaliki.model.assembly import (
+    Model,
+    cluster_at,
+    course_of,
+    horizon_at,
+    is_traced,
+    moments_of,
+    sources_of,
+    stage_on,
+)
 from ..model.compiling import Counts, Record, Records, inline_kernel, step_kernel
 from ..model.histories import NO_LAYER, NOBODY, OUTSIDE
-from ..model.likelihood import imports_period, is_founder
+from ..model.likelihood import is_founder
 from ..model.timelines import pace_and_clock, row_before
 from .chain import Candidates, Chain
 from .exposures import chance_factor, traced_pressure
@@ -152,7 +161,7 @@ def draw_infectors(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
         family[j].first_child = NOBODY
     for j in range(len(histories)):
         case, reading = histories[j], readings[0, j]
-        if is_founder(model, state.tally.totals[0].index_case, j):
+        if is_founder(model, state.tally, j):
             case.infector, case.layer = NOBODY, NO_LAYER
             continue
         point = (
@@ -181,13 +190,14 @@ def draw_infectors(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
 
 # %% ../../nbs/sampler/06_infectors.ipynb #eb22c8b0
 @inline_kernel
-def infectious_period(model: Model, state: State, infector: int) -> tuple[float, float]:
-    "From when until when `infector`, who may be the outside world, was seen to be a danger."
+def infectious_period(model: Model, state: State, infector: int, cell: int) -> tuple[float, float]:
+    "From when until when `infector`, who may be the outside world, was a danger to `cell`."
     if infector == OUTSIDE:
-        return imports_period(model, state.values)
+        origin = state.tally.origins[cluster_at(model, cell)]
+        return origin.start, origin.until
     course = course_of(model, state.values, state.histories[infector])
     start, _, end = moments_of(course, not model.network.some_escape_isolation)
-    return start, min(end, model.horizon)
+    return start, min(end, horizon_at(model, cell))
 
 
 @inline_kernel
@@ -195,8 +205,8 @@ def contact_rate(model: Model, state: State, infector: int, route: int, time: fl
     "The rate at which `infector` meets any one receiver on `route`, at `time`."
     period = model.network.routes[route]
     if infector == OUTSIDE:
-        start, end = imports_period(model, state.values)
-        return float(state.rates.pair[period.kind]) if start < time <= end else 0.0
+        origin = state.tally.origins[route - len(model.network.routes)]  # its routes come last
+        return float(state.rates.pair[period.kind]) if origin.start < time <= origin.until else 0.0
     prodromal, ill = stage_on(
         period, course_of(model, state.values, state.histories[infector]), time
     )

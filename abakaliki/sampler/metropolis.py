@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..model.assembly import Model
+from ..model.assembly import Model, horizon_at
 from ..model.compiling import Floats, Record, inline_kernel
 from abakaliki.model.stages import (
     BRIEFEST,
@@ -98,11 +98,11 @@ def mirror_duration(law: Law, duration: float) -> tuple[float, float]:
 
 # %% ../../nbs/sampler/01_metropolis.ipynb #48337d89
 @inline_kernel
-def window_of(model: Model, j: int) -> tuple[float, float]:
+def window_of(model: Model, j: int, case: Record) -> tuple[float, float]:
     "The earliest and the latest possible onset of person j."
     if j < len(model.listed):
         return model.listed[j].earliest, model.listed[j].latest
-    return model.horizon, math.inf
+    return -math.inf if case.unreported else horizon_at(model, case.cell), math.inf
 
 
 @inline_kernel
@@ -115,10 +115,10 @@ def time_scale(model: Model, values: Floats) -> float:
 
 @inline_kernel
 def propose_onset(
-    model: Model, values: Floats, j: int, onset: float, rng: np.random.Generator
+    model: Model, values: Floats, j: int, case: Record, rng: np.random.Generator
 ) -> tuple[float, float]:
     "A new onset for person j, and the log of its share of A."
-    earliest, latest = window_of(model, j)
+    (earliest, latest), onset = window_of(model, j, case), case.onset
     if earliest == latest:
         return onset, 0.0
     if latest - earliest < time_scale(model, values):

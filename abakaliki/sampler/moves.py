@@ -20,6 +20,7 @@ from ..model.priors import list_priors
 from ..model.stages import DELAY, ILLNESS, LATENT, Slots, laws_of, uses_in
 from ..plumbing.errors import InputError
 from .chain import OFFERS, Tuning, evaluate_state, new_tuning
+from .clusters import update_clusters
 from .edges import update_edges
 from .ends import update_all_ends
 from .escape import build_at_risk, draw_unprotected
@@ -78,14 +79,16 @@ SUPPLIERS = [
 ]
 
 # %% ../../nbs/sampler/15_moves.ipynb #4921ec26
-RATES = {"layers.rate", "imports.rate"}
+RATES = {"layers.rate", "imports.rate", "clusters.outside_rate"}
 WEIGHTS = RATES | {"prodrome_infectivity", "layers.size_exponent", "vaccine.efficacy"}
 WEIGHTS |= {"susceptibility", "infectivity", "observed.infector_trust"}
+WEIGHTS |= {"reporting.probability", "reporting.by"}
 LATE_MEANS = {"illness.mean", "isolation.delay.mean"}
 MEANS = LATE_MEANS | {"latent.mean", "prodrome.mean"}
 SPREADS = {mean.replace("mean", spread) for mean in MEANS for spread in ("sd", "shape")}
 DAYS = {"isolation.start", "imports.start", "imports.until", "periods.start", "periods.until"}
-HEIGHTS = {"periods.multiplier", "case_infectivity"}  # of the timelines, and so not mere weights
+# These are heights of the timelines, and so not mere weights.
+HEIGHTS = {"periods.multiplier", "case_infectivity", "reporting.infectivity"}
 
 # The flags of the tuning, and the roles that an unknown may play if it is to have each.
 HANDLES = {
@@ -142,8 +145,15 @@ def _for(flag: str) -> Callable[[Model, Tuning], Any]:
     return lambda _, tuning: tuning.unknowns[flag].any()
 
 
-def _has_index_or_unknown_onset(model: Model, _: Tuning) -> Any:
-    return (model.has_index and len(model.listed) > 1) or np.isinf(model.listed.earliest).any()
+def _is_clustered(model: Model, _: Tuning) -> bool:
+    return len(model.clusters) > 1 or model.outside_follows_founders
+
+
+def _has_index_or_unknown_onset(model: Model, tuning: Tuning) -> Any:
+    has_rivals = model.clusters.has_index[0] and len(model.listed) > 1
+    return not _is_clustered(model, tuning) and (
+        has_rivals or np.isinf(model.listed.earliest).any()
+    )
 
 
 def _may_shift_slowly(model: Model, tuning: Tuning) -> Any:
@@ -162,6 +172,9 @@ MOVES = {
         "who was exposed first; unknown onsets",
         Step(update_index, TALLY, TALLY),
         _has_index_or_unknown_onset,
+    ),
+    "clusters": Move(
+        "the same, in every cluster", Step(update_clusters, TALLY, Valid.NOTHING), _is_clustered
     ),
     "leap": Move("t_q, with the rates", Step(leap_control, TALLY, TALLY), _for("is_control")),
     "census": Move(

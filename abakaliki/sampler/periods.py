@@ -50,7 +50,7 @@ def _propose_start(
         prodrome, log_ratio = mirror_duration(laws[PRODROME], case.prodrome)
     else:
         prodrome, log_ratio = propose_duration(laws[PRODROME], case.prodrome, rng)
-    onset, timing = propose_onset(model, state.values, k, case.onset, rng)
+    onset, timing = propose_onset(model, state.values, k, case, rng)
     latent = case.latent + ((onset - case.onset) + (case.prodrome - prodrome))
     log_ratio += timing + log_density_ratio(laws[LATENT], case.latent, latent)
     case.onset, case.latent, case.prodrome = onset, latent, prodrome

@@ -6,22 +6,30 @@
 __all__ = ['initial_state', 'check_possible']
 
 # %% ../../nbs/sampler/18_start.ipynb #f5ad3655
+import json
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.assembly import Model, build_model
+from ..model.assembly import LISTED, WINDOWS, Model, build_model
 from ..model.compiling import Floats, Record, Records
-from ..model.histories import NOBODY
 from ..model.priors import GAMMA, LOGNORMAL, list_priors, position_of, value_and_log_prior
 from ..model.routes import new_rates
 from ..model.stages import Slots, assign_slots
 from ..plumbing.errors import InputError
-from .chain_of_infection import Attempt, Ground, run_attempt, write_histories
+from abakaliki.sampler.chain_of_infection import (
+    Attempt,
+    Found,
+    Ground,
+    run_attempt,
+    write_histories,
+)
 from .state import State, evaluate, new_state
-from ..study.description import Study, source_of
+from ..study.description import EVENTS, Study, source_of
 from ..study.problems import listed, place_in
-from ..study.records import traced_sources
+from ..study.records import cluster_of, traced_sources
 
 # %% ../../nbs/sampler/18_start.ipynb #ce0ee5b7
 def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> float:
@@ -53,7 +61,7 @@ def _first_position(model: Model, prior: Record, rng: np.random.Generator) -> fl
     if prior.slot == roles.import_start:
         # An early start to the imports can explain everything that a later one can.
         return float(centre - 10 * min(sd, 1))
-    midway = np.median(model.listed.latest) if model.horizon < math.inf else math.nan
+    midway = np.median(model.listed.latest) if model.clusters.horizon[0] < math.inf else math.nan
     if prior.slot == roles.isolation_start and -math.inf < low < midway < high:
         # Every day after observation stops fits alike, and a chain is slow to leave that plateau.
         wanted = min(wanted, position_of(prior, midway) - 0.5)
@@ -65,47 +73,123 @@ _STRETCHES = (1, 1.3, 2, 3, 6, 20, 1000)
 _INDEX_TRIALS = 8
 
 
+def _candidates(ground: Ground, members: list[int], unreached: list[int]) -> Iterator[int]:
+    "Who could be the index of a cluster, with the likeliest first."
+    limits = ground.limits
+    uncertain = [j for j in members if limits[j].onset_from < limits[j].onset_to]
+    uncertain.sort(key=lambda j: limits[j].onset_from)
+    return (j for j in [*unreached[:1], *uncertain, *unreached] if j not in ground.sources)
+
+
+def _reach(
+    ground: Ground, durations: Floats, founders: set[int], people: list[int]
+) -> tuple[Found, dict[int, list[int]]]:
+    "The clusters that some stretch solves; and for each other one, its cases that are not reached."
+    found, unreached = Found(), defaultdict[int, list[int]](list)
+    for stretch in _STRETCHES:
+        attempt, unreached = Attempt(ground, durations, stretch), defaultdict(list)
+        others = [j for j in people if j not in founders and ground.is_susceptible[j]]
+        run_attempt(attempt, founders.intersection(people), others)
+        for j in people:
+            if j < ground.listed and j not in attempt.found:
+                unreached[ground.cluster[j]].append(j)
+        found |= {
+            j: each for j, each in attempt.found.items() if ground.cluster[j] not in unreached
+        }
+        if not (people := [j for j in people if ground.cluster[j] in unreached]):
+            break
+    return found, unreached
+
+
+def _search(ground: Ground, durations: Floats) -> Found | int:
+    "Exposures for all the listed cases, or else the first that could not be reached."
+    model, members = ground.model, defaultdict[int, list[int]](list)
+    people = np.argsort(
+        np.nan_to_num(model.listed.earliest, neginf=math.inf), kind="stable"
+    ).tolist()
+    for j in people:
+        members[ground.cluster[j]] += [j] * (j < ground.listed)
+    tried = {
+        cluster: [
+            next((j for j in members[cluster] if j not in ground.sources), members[cluster][0])
+        ]
+        for cluster in np.flatnonzero(model.clusters.has_index).tolist()
+    }
+    found, fewest = Found(), dict[int, list[int]]()
+    while people:
+        founders = {
+            *np.flatnonzero(model.listed.imported).tolist(),
+            *(each[-1] for each in tried.values()),
+        }
+        solved, unreached = _reach(ground, durations, founders, people)
+        for cluster, cases in unreached.items():
+            fewest[cluster] = min(fewest.get(cluster, cases), cases, key=len)
+            untried = [
+                j
+                for j in _candidates(ground, members[cluster], cases)
+                if j not in tried.get(cluster, [j])
+            ]
+            if not untried or len(tried[cluster]) == _INDEX_TRIALS:
+                return fewest[cluster][0]
+            tried[cluster].append(untried[0])
+        found, people = found | solved, [j for j in people if ground.cluster[j] in unreached]
+    return found
+
+# %% ../../nbs/sampler/18_start.ipynb #2e30800d
+def _with_stand_ins(model: Model, values: Floats, alternative: int) -> Model:
+    network, slot = model.network, model.roles.unreported_infectivity
+    could_hide = values[network.reporting][network.cells.reporting[model.groups]] < 1
+    cells = model.groups[could_hide & (model.spared[alternative] > 0) & (values[slot] > 0)]
+    extra = np.zeros(len(cells), LISTED)
+    extra["earliest"], extra["latest"], extra["cell"] = -math.inf, math.inf, cells
+    anytime = np.array([(-math.inf, math.inf) * len(EVENTS)] * len(cells), WINDOWS)
+    return model._replace(
+        listed=np.concatenate([model.listed, extra]).view(np.recarray),
+        windows=np.concatenate([model.windows, anytime]).view(np.recarray),
+        case_infectivity=np.pad(
+            model.case_infectivity, ((0, len(cells)), (0, 0)), constant_values=slot
+        ),
+    )
+
+
+def _with_ancestors(found: Found, listed: int) -> Found:
+    kept = Found()
+    for j in range(listed):
+        while j >= 0 and j not in kept:
+            kept[j], j = found[j], found[j][3]
+    return kept
+
+
 def _find_histories(
     model: Model, values: Floats, alternative: int, rng: np.random.Generator
 ) -> Records | int:
     "Possible histories, or else the first case that could not be reached."
-    network, listed, rates = model.network, model.listed, new_rates(model.network)
+    network, listed, rates = model.network, len(model.listed), new_rates(model.network)
     strength = values[network.kinds.rate] * values[network.infectivity].prod(axis=1)
     rates.pair[:] = strength * (network.others[alternative] > 0)
-    cells = network.cells[listed.cell]
-    susceptible = (values[network.susceptibility].prod(axis=1) > 0)[cells.susceptibility].tolist()
-    if values[model.roles.efficacy] == 1 and cells.vaccinated.any():
-        return int(cells.vaccinated.argmax())
-    durations = values[model.roles.stages["mean"]] * rng.lognormal(0, 0.1, (len(listed), 4))
-    by_onset = np.argsort(np.nan_to_num(listed.earliest, neginf=math.inf), kind="stable").tolist()
-    uncertain = [j for j in np.argsort(listed.earliest) if listed.earliest[j] < listed.latest[j]]
-    ground = Ground(model, values, rates)
-    untraced = [j for j in by_onset if j not in ground.sources] or by_onset
-    index, tried, failures = untraced[0] if model.has_index else NOBODY, [], []
-    while True:
-        for stretch in _STRETCHES:
-            attempt = Attempt(ground, durations, stretch)
-            run_attempt(attempt, index, susceptible)
-            unreached = [j for j in by_onset if j not in attempt.found]
-            if not unreached:
-                return write_histories(attempt)
-        tried.append(index)
-        failures.append(unreached)
-        untried = [
-            j
-            for j in [*unreached[:1], *uncertain, *unreached]
-            if j not in tried and j not in ground.sources
-        ]
-        if not model.has_index or not untried or len(tried) == _INDEX_TRIALS:
-            return int(min(failures, key=len)[0])
-        index = untried[0]
+    vaccinated = network.cells.vaccinated[model.listed.cell]
+    if values[model.roles.efficacy] == 1 and vaccinated.any():
+        return int(vaccinated.argmax())
+    for bridged in range(1 + model.has_reporting):
+        model = _with_stand_ins(model, values, alternative) if bridged else model
+        durations = values[model.roles.stages["mean"]] * rng.lognormal(
+            0, 0.1, (len(model.listed), 4)
+        )
+        found = _search(ground := Ground(model, values, rates, listed), durations)
+        if not isinstance(found, int):
+            histories = write_histories(ground, durations, _with_ancestors(found, listed))
+            histories.unreported[listed:], histories.like[listed:] = True, 0
+            return histories
+    return found
 
-# %% ../../nbs/sampler/18_start.ipynb #2e30800d
+# %% ../../nbs/sampler/18_start.ipynb #d99ad743
 def _why_impossible(study: Study, case: int) -> str:
     cases, source = study.cases, source_of(study, "cases")
     nobody, onset = f"Nobody could have infected case {cases['case'].iloc[case]!r}", cases["onset"]
     if "onset" in source.settled:  # any other remedy would build on onsets that are in doubt
         return f"{place_in(source, [case])}: {nobody}. Settle the warning about this table first."
+    cluster = cluster_of(study, cases)
+    onset = onset.where(cluster == cluster[case])
     tied = np.flatnonzero(onset == onset.min()).tolist()
     infectivity = study.parameters.get(str(study.prodrome_infectivity), study.prodrome_infectivity)
     exact = not (study.whole_day_onsets and onset.min() % 1 == 0)
@@ -115,6 +199,12 @@ def _why_impossible(study: Study, case: int) -> str:
             f"{listed(cases['case'].iloc[tied])} tie for the first onset, and nobody is infectious "
             "before their onset. If onsets are known only to the day, set whole_day_onsets = true. "
             "If these cases were infected elsewhere, mark them all in a column 'imported'."
+        )
+    if study.clusters and not (study.observed or study.periods):
+        return (
+            f"{place_in(source, [case])}: {nobody}: in its cluster it shares no pool with a case "
+            "that could have been infectious before it, or the settings make it immune or never "
+            "reported. Check its onset and attributes, or give clusters.outside_rate."
         )
     if study.observed or study.periods:
         return (
@@ -128,6 +218,15 @@ def _why_impossible(study: Study, case: int) -> str:
             )
         )
     mixed = any(not layer.within and not layer.among for layer in study.layers)
+    shared = [set(layer.within) for layer in study.layers]
+    borders = sorted(set.intersection(*shared)) if shared and not study.imports else []
+    if borders and not cases["imported"].any() and (pools := cases.groupby(borders).ngroups) > 2:
+        return (
+            f"{place_in(source, [case])}: {nobody}: the cases lie in {pools:,} pools that no layer "
+            "joins. If these are separate outbreaks, as in a household study, set "
+            f"clusters.by = {json.dumps(borders, ensure_ascii=False)}, and each gets its own "
+            "index. If they are one outbreak, add a layer in which everyone meets."
+        )
     return (
         f"{place_in(source, [case])}: {nobody}: it shares no pool with a case that could have been "
         "infectious before it, or the settings make it immune. Check its onset and attributes, "
@@ -161,7 +260,7 @@ def _first_unknowns(
 def initial_state(
     slots: Slots, model: Model, priors: Records, rng: np.random.Generator, spare_room: int = 0
 ) -> State:
-    "An evaluated state of positive likelihood, with no unseen infections yet."
+    "An evaluated state of positive likelihood, with no more unseen infections than it needs."
     position, values, alternative, histories = _first_unknowns(slots, model, priors, rng)
     state = new_state(model, priors, values, len(histories) + spare_room)
     state.position[:], state.histories[: len(histories)] = position, histories

@@ -57,7 +57,7 @@ def new_state(model: Model, priors: Records, values: Floats, capacity: int) -> S
         status=np.zeros(1, STATUS).view(np.recarray),
         tally=new_tally(model, capacity),
         rates=new_rates(model.network),
-        sorter=new_sorter(capacity),
+        sorter=new_sorter(capacity, len(model.clusters)),
     )
 
 
@@ -181,6 +181,9 @@ def adopt(proposal: State, state: State) -> None:
     copy_rows(new.terms, old.terms, new.totals[0].terms)
     copy_rows(new.infected, old.infected, len(new.infected))
     copy_rows(new.totals, old.totals, 1)
+    copy_rows(new.origins, old.origins, len(new.origins))
+    for k in range(new.reported.size):
+        old.reported.flat[k] = new.reported.flat[k]
     copy_rows(new.clocks.edges, old.clocks.edges, len(new.clocks.edges))
     for k in range(new.clocks.table.size):
         old.clocks.table.flat[k] = new.clocks.table.flat[k]

@@ -10,10 +10,9 @@ import math
 
 import numpy as np
 
-from ..model.assembly import Course, Model, course_of
+from ..model.assembly import Course, Model, course_of, known_weight
 from ..model.compiling import Counts, Floats, inline_kernel, step_kernel
 from ..model.histories import NOBODY
-from ..model.mixing import multiplier
 from ..model.priors import value_and_log_prior
 from ..model.stages import draw_log_gamma
 from .chain import Auxiliary, Chain
@@ -35,7 +34,7 @@ def _measure_harm(model: Model, state: State, auxiliary: Auxiliary) -> tuple[flo
         none = Course(course.exposure, start, start, start, isolated, 1.0)
         whole = Course(course.exposure, start, course.onset, course.recovery, isolated, 1.0)
         unit = max(harm_change(model, state, auxiliary, case.cell, none, whole), 0.0)
-        harm[0, j] = unit * multiplier(model.case_infectivity, case.like, state.values)
+        harm[0, j] = unit * known_weight(model, state.values, case)
         outside, infections = outside - unit * course.weight, infections + (case.infector != NOBODY)
         if case.infector >= 0:
             harm[1, case.infector] += 1

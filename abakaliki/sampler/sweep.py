@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.assembly import Model, build_model
+from ..model.assembly import Model, build_model, horizon_at
 from ..model.compiling import Floats, Ints, Records, call_step, inline_kernel, kernel, pack
 from ..model.histories import HISTORY, histories_from
 from ..model.stages import Slots, assign_slots
@@ -70,7 +70,7 @@ def begin(
 
 # %% ../../nbs/sampler/15_sweep.ipynb #6a241d84
 DRAW = np.dtype(
-    [(name, "i8") for name in ("alternative", "unseen", "unseen_infectious")]
+    [(name, "i8") for name in ("alternative", "unseen", "unseen_infectious", "unreported")]
     + [("log_posterior", "f8"), ("snapshot", "?")]
 )
 PROGRESS = np.dtype(
@@ -114,9 +114,12 @@ def _write_draw(model: Model, state: State, trace: Trace) -> None:
         trace.acceptance[number, move] = trace.counts[move, 0] / trace.counts[move, 1]
     trace.counts.fill(0)
     draw.log_posterior = log_posterior(model, state)
-    draw.alternative, draw.unseen = status.alternative, status.infected - len(model.listed)
+    draw.alternative = status.alternative
     for j in range(len(model.listed), status.infected):
-        draw.unseen_infectious += state.histories[j].infectious <= model.horizon
+        case, horizon = state.histories[j], horizon_at(model, state.histories[j].cell)
+        draw.unreported += case.onset <= horizon
+        draw.unseen += case.onset > horizon
+        draw.unseen_infectious += case.infectious <= horizon < case.onset
     if draw.snapshot:
         copy_rows(state.histories, trace.histories[progress.stored :], status.infected)
         progress.stored += status.infected
