@@ -17,8 +17,8 @@ from scipy import special
 from abakaliki.analysis.pairs import (
     Pairs,
     Parameters,
-    case_multipliers,
     pair_rates,
+    sorts_of_case,
     stage_law,
     value_in,
 )
@@ -54,10 +54,10 @@ def _chances(pairs: Pairs, rows: pd.DataFrame, values: Floats) -> Floats:
         variates = [
             (law.isf(tail), weight) for tail, weight in zip(*_normal_nodes(24), strict=True)
         ]
-    for (traits, share), (variate, weight) in product(
-        zip(*case_multipliers(slots), strict=True), variates
+    for (share, multiplier), (variate, weight) in product(
+        sorts_of_case(pairs, rows, values), variates
     ):
-        own = rate * variate * values[:, traits].prod(axis=1, keepdims=True)
+        own = rate * variate * multiplier
         chance += share * weight * (1 - math.prod(escape(m * own) for escape, m in escapes))
     return chance
 

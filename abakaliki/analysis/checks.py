@@ -21,16 +21,15 @@ from abakaliki.analysis.residuals import (
     normal_score,
     some_snapshots,
 )
-from .scores import Counts, count_infections, p_values
+from .scores import Counts, count_infections, infection_times, p_values
 from .timescale import clock_of
 from .wording import length_in_words, stage_names
-from ..model.assembly import build_model
+from ..model.assembly import Model, build_model
 from ..model.compiling import Floats, Ints
-from ..model.histories import NOBODY
 from ..model.mixing import AFTER, NO_POOL, count_population
 from ..model.stages import Slots, assign_slots, stages_of
 from ..sampler.draws import Draws
-from ..study.description import Stage, Study
+from ..study.description import Layer, Stage, Study
 
 # %% ../../nbs/analysis/09_checks.ipynb #adb5f323
 LEVEL = 0.01
@@ -122,11 +121,9 @@ def _stage_tests(
         )
 
 # %% ../../nbs/analysis/09_checks.ipynb #71e3dc89
-def _cuts(snapshots: list[Snapshot]) -> Floats:
+def _cuts(model: Model, snapshots: list[Snapshot]) -> Floats:
     "The start of each stretch."
-    exposures: Floats = np.concatenate(
-        [h["exposure"][h["infector"] != NOBODY] for _, _, h in snapshots]
-    )
+    exposures: Floats = np.concatenate([infection_times(model, h) for _, _, h in snapshots])
     if not (count := len(exposures) / len(snapshots)):
         return exposures
     stretches = int(np.clip(count // 5, 2, 8))
@@ -134,7 +131,7 @@ def _cuts(snapshots: list[Snapshot]) -> Floats:
     return np.asarray(np.quantile(exposures, levels))
 
 
-def _time_tests(study: Study, counts: Counts, cuts: Floats) -> Iterator[_Test]:
+def _time_tests(study: Study, counts: Counts, cuts: Floats, own_clocks: bool) -> Iterator[_Test]:
     if not len(cuts):
         return
     last, k = len(cuts) - 1, np.arange(len(cuts))
@@ -143,26 +140,40 @@ def _time_tests(study: Study, counts: Counts, cuts: Floats) -> Iterator[_Test]:
     chosen = np.array([(first <= k) & (k <= end) for first, end in runs])
     parts, scores = Counts(*(each[:, 1:] for each in counts)).against_the_rest(chosen)
 
+    def when(cut: float) -> str:
+        since = f"{length_in_words(cut)} after a cluster's first infection"
+        return since if own_clocks else clock_of(study)(cut)
+
     def finding(run: int) -> str:
         first, end = runs[run]
-        until = f" until {clock_of(study)(cuts[end + 1])}" if end < last else " on"
+        until = f" until {when(cuts[end + 1])}" if end < last else " on"
         pace = "faster" if scores[:, run].mean() > 0 else "slower"
         return (
-            f"Spread was {pace} from {clock_of(study)(cuts[first])}{until} than at other times: "
+            f"Spread was {pace} from {when(cuts[first])}{until} than at other times: "
             f"the infections then were {_against(parts, run)}."
         )
 
     remedy = "Look for a change that the model lacks, such as control or a closure: see [periods]."
+    if own_clocks:
+        remedy = (
+            "Look again at the stages, and at clusters.outside_rate if late cases are in excess."
+        )
     yield _Test(p_values(scores, summed=True), finding, remedy, most=1)
 
 # %% ../../nbs/analysis/09_checks.ipynb #f6dc1165
+def _shared_in(layer: Layer, study: Study) -> list[str]:
+    "The columns in which the members of one of the layer's pools agree."
+    return list(dict.fromkeys([*(study.clusters.by if study.clusters else ()), *layer.within]))
+
+
 def _pools(slots: Slots) -> tuple[Ints, pd.DataFrame]:
     "Each case's pool as [case, layer], or -1; and each pool's `layer`, `size` and first `case`."
     population, tables = count_population(slots), list[pd.DataFrame]()
     numbered = np.full((len(population.case_cell), len(slots.study.layers)), -1)
     for layer, of_cell in enumerate(population.pool[AFTER].T):
         sizes, pool = np.bincount(of_cell + 1, population.people[0]), of_cell[population.case_cell]
-        [cases] = np.nonzero((pool != NO_POOL) & bool(slots.study.layers[layer].within))
+        shared = _shared_in(slots.study.layers[layer], slots.study)
+        [cases] = np.nonzero((pool != NO_POOL) & bool(shared))
         pools, first, number = np.unique(pool[cases], return_index=True, return_inverse=True)
         numbered[cases, layer] = sum(len(table) for table in tables) + number
         tables.append(
@@ -200,7 +211,7 @@ def _layer_tests(study: Study, counts: dict[str, Counts], pools: pd.DataFrame) -
 def _pool_tests(study: Study, counts: Counts, pools: pd.DataFrame) -> Iterator[_Test]:
     def finding(k: int) -> str:
         layer, case = study.layers[pools["layer"][k]], study.cases.iloc[pools["case"][k]]
-        pool = " and ".join(f"{column} is {case[column]}" for column in layer.within)
+        pool = " and ".join(f"{column} is {case[column]}" for column in _shared_in(layer, study))
         return (
             f"In the layer “{layer.name}” where {pool}, the infections were {_against(counts, k)}."
         )
@@ -253,13 +264,14 @@ def check_model(study: Study, draws: Draws) -> pd.DataFrame:
             rows += _verdict(f"length of {name}", overall, "The onsets do not contradict it.")
 
     snapshots = snapshots[:: -(-len(snapshots) // 200)]  # counting takes longer, and needs fewer
-    cuts, (pool, pools) = _cuts(snapshots), _pools(slots)
-    counts = count_infections(build_model(slots), snapshots, cuts, pool, rng)
+    model, (pool, pools) = build_model(slots), _pools(slots)
+    cuts = _cuts(model, snapshots)
+    counts = count_infections(model, snapshots, cuts, pool, rng)
     reach = float(np.median([np.sum(durations_of(h)[:3], axis=0).mean() for _, _, h in snapshots]))
     for check, tests, if_passed in (
         (
             "rate over time",
-            _time_tests(study, counts["time"], cuts),
+            _time_tests(study, counts["time"], cuts, model.network.clusters > 1),
             "No stretch of time stands out.",
         ),
         ("rate in each layer", _layer_tests(study, counts, pools), "No layer stands out."),

@@ -18,6 +18,7 @@ from ..model.histories import onset_windows
 from ..study.dates import date_readings
 from ..study.description import Study
 from ..study.people import wanted_columns
+from ..study.records import cluster_of
 
 # %% ../../nbs/analysis/07_clusters.ipynb #8dadf66c
 _SHUFFLES = 200
@@ -95,5 +96,6 @@ def clusters(
         if _shared_with_the_well(values, census) or not _describes_the_illness(
             values, onset, cases["case"]
         ):
-            rows, group = values.index.to_numpy(), pd.factorize(values)[0]
+            rows = values.index.to_numpy()
+            group = values.groupby([cluster_of(study, cases)[rows], values]).ngroup().to_numpy()
             yield column, knox_test(group, cell[rows], onset.to_numpy()[rows], reach, rng)

@@ -17,8 +17,8 @@ from scipy.special import betainc
 from abakaliki.analysis.pairs import (
     Pairs,
     Parameters,
-    case_multipliers,
     pair_rates,
+    sorts_of_case,
     stage_law,
     value_in,
     values_of,
@@ -37,12 +37,15 @@ def _typical_case(matrices: Floats) -> Floats:
     return np.asarray(typical / typical.sum(axis=1, keepdims=True))
 
 
-def typical_by_layer(pairs: Pairs, rows: pd.DataFrame, each_pair: Floats) -> Floats:
-    "A typical case's total in each layer, as [draw, layer], of an amount given by [draw, row]."
+def typical_by_layer(
+    pairs: Pairs, rows: pd.DataFrame, each_pair: Floats, counted: Floats | None = None
+) -> Floats:
+    "A typical case's total by [draw, layer] of an amount by [draw, row], or of its `counted` part."
     sender, receiver, layer = (rows[name].to_numpy() for name in ("sender", "receiver", "layer"))
-    entries, types = (each_pair * rows["others"].to_numpy(float)).T, len(pairs.infectivity)
+    others, types = rows["others"].to_numpy(float), len(pairs.infectivity)
     matrices = np.zeros((types, types, len(each_pair)))
-    np.add.at(matrices, (sender, receiver), entries)
+    np.add.at(matrices, (sender, receiver), (each_pair * others).T)
+    entries = ((each_pair if counted is None else counted) * others).T
     parts = np.zeros((len(pairs.slots.study.layers), len(each_pair)))
     np.add.at(parts, layer, entries * _typical_case(matrices.transpose(2, 0, 1)).T[sender])
     return parts.T
@@ -51,8 +54,10 @@ def typical_by_layer(pairs: Pairs, rows: pd.DataFrame, each_pair: Floats) -> Flo
 _MOST_ENTRIES = 10**6
 
 
-def daily_contacts(pairs: Pairs, parameters: Parameters, alternative: ArrayLike = 0) -> Floats:
-    "Each layer's part of R0 for one day of illness, as [layer, *the shape of the draws]."
+def daily_contacts(
+    pairs: Pairs, parameters: Parameters, alternative: ArrayLike = 0, *, unreported: bool = False
+) -> Floats:
+    "Each layer's part of R0 for a day of illness, as [layer, *draws]; or the `unreported`'s part."
     shape = np.broadcast_shapes(np.shape(alternative), *map(np.shape, parameters.values()))
     census = np.broadcast_to(alternative, shape).ravel()
     values = np.broadcast_to(
@@ -63,9 +68,13 @@ def daily_contacts(pairs: Pairs, parameters: Parameters, alternative: ArrayLike 
         draws = np.flatnonzero(census == number)
         entries = len(draws) * max(len(rows), len(pairs.infectivity) ** 2)
         for block in np.array_split(draws, 1 + entries // _MOST_ENTRIES):
-            found[block] = typical_by_layer(pairs, rows, pair_rates(pairs, rows, values[block]))
-    traits, shares = case_multipliers(pairs.slots)
-    return (found.T * (values[:, traits].prod(axis=2) @ shares)).reshape(-1, *shape)
+            rates = pair_rates(pairs, rows, values[block])
+            parts = [
+                rates * share * own for share, own in sorts_of_case(pairs, rows, values[block])
+            ]
+            counted = parts[-1] if unreported else None
+            found[block] = typical_by_layer(pairs, rows, np.sum(parts, axis=0), counted)
+    return found.T.reshape(-1, *shape)
 
 
 def _mean(stage: Stage | None, parameters: Parameters) -> Floats:
@@ -113,7 +122,12 @@ def has_control(study: Study) -> bool:
 
 
 def by_layer(
-    study: Study, parameters: Parameters, daily: Floats, *, controlled: bool
+    study: Study,
+    parameters: Parameters,
+    daily: Floats,
+    *,
+    controlled: bool,
+    unreported: Floats | None = None,
 ) -> dict[str, Floats]:
     "Each layer's reproduction number at each draw, before control begins or after."
     illness = isolated = _mean(study.illness, parameters)
@@ -121,10 +135,10 @@ def by_layer(
         isolated = _mean_of_shorter(study.illness, study.isolation.delay, parameters)
     isolating, found = study.isolation.layers if study.isolation else (), {}
     for k, name in enumerate(layer.name for layer in study.layers):
-        days = _weighted_prodrome(study, parameters) + (
-            isolated if name in (isolating or [name]) else illness
-        )
-        found[name] = daily[k] * days
+        found[name] = daily[k] * (_weighted_prodrome(study, parameters) + illness)
+        if isolated is not illness and name in (isolating or [name]):
+            reported = daily[k] if unreported is None else daily[k] - unreported[k]
+            found[name] = found[name] - reported * (illness - isolated)
         for period in lasting_periods(study) if controlled else []:
             if name in (period.layers or [name]):
                 found[name] = found[name] * value_in(parameters, period.multiplier)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['describe', 'credible_intervals', 'reproduction_table', 'attack_rate_table', 'median_reached', 'interval_table',
-           'by_day_table']
+           'timing_table', 'by_day_table']
 
 # %% ../../nbs/analysis/13_tables.ipynb #fc134cca
 import math
@@ -16,7 +16,12 @@ import numpy as np
 import pandas as pd
 
 from .attack_rates import attack_rates, people_reached
-from .intervals import offspring_by_day, realised_intervals
+from abakaliki.analysis.intervals import (
+    intrinsic_timing,
+    offspring_by_day,
+    realised_intervals,
+    share_before_onset,
+)
 from .pairs import Pairs, values_of
 from .reproduction import by_layer, has_control
 from .transmission import distinct_label
@@ -42,13 +47,13 @@ def credible_intervals(draws: Mapping[Any, Floats], *names: str) -> pd.DataFrame
 
 # %% ../../nbs/analysis/13_tables.ipynb #49313c36
 def reproduction_table(
-    study: Study, parameters: Mapping[str, Floats], daily: Floats
+    study: Study, parameters: Mapping[str, Floats], daily: Floats, unreported: Floats | None
 ) -> pd.DataFrame:
     "Each layer's reproduction number and their total, before control and after."
     rows: dict[tuple[str, str], Floats] = {}
     for controlled in (False, True) if has_control(study) else (False,):
         period = "after control" if controlled else "before control"
-        layers = by_layer(study, parameters, daily, controlled=controlled)
+        layers = by_layer(study, parameters, daily, controlled=controlled, unreported=unreported)
         layers[distinct_label("all", layers)] = np.asarray(sum(layers.values()))
         rows |= {(period, name): values for name, values in layers.items()}
     return credible_intervals(rows, "period", "layer")
@@ -82,6 +87,15 @@ def interval_table(draws: Draws) -> pd.DataFrame:
     return credible_intervals(means, "interval").assign(sd=spreads)
 
 
+def timing_table(study: Study, draws: Draws) -> pd.DataFrame:
+    "The intrinsic generation time, and the share of transmission before the onset."
+    with np.errstate(all="ignore"):
+        generation, early = map(np.ravel, intrinsic_timing(study, draws.parameters))
+        rows = {"intrinsic generation time": generation, "intrinsic share before onset": early}
+        rows["realised share before onset"] = share_before_onset(draws)
+        return credible_intervals(rows, "quantity")
+
+
 def by_day_table(study: Study, draws: Draws, days: float) -> pd.DataFrame:
     "The mean number infected by the cases whose onsets fall in each bin of `days` days."
     if isinstance(days, bool) or not isinstance(days, Real) or not 1e-6 <= days < math.inf:
@@ -95,6 +109,6 @@ def by_day_table(study: Study, draws: Draws, days: float) -> pd.DataFrame:
     table = table.assign(incomplete=(totals["unfinished"] > 0.025).cummax())
     # A day on which an uncertain onset seldom falls has too few snapshots to give an interval.
     table = table[table["cases"] >= min(0.05, table["cases"].max())].reset_index()
-    if study.day_zero:
+    if study.day_zero and not study.clusters:
         table.insert(1, "date", nearest_dates(table["day"], study))
     return table

@@ -65,6 +65,14 @@ def _uses(study: Study) -> Iterator[tuple[Value, str]]:
         yield study.imports.rate, "daily hazard from outside"
         yield study.imports.start, "start of the hazard from outside"
         yield study.imports.until, "end of the hazard from outside"
+    if study.clusters and study.clusters.outside_rate:
+        yield study.clusters.outside_rate, "daily hazard from outside the cluster"
+    if study.reporting:
+        yield study.reporting.probability, "chance that an infection is reported"
+        yield study.reporting.infectivity, "relative infectivity of the unreported"
+        for column, chances in study.reporting.by.items():
+            for level, value in chances.items():
+                yield value, f"chance of being reported where {column} is {level}"
     for period in study.periods:
         yield period.multiplier, f"multiplier of the rates during {period.name}"
         yield period.start, f"start of {period.name}"
@@ -176,6 +184,10 @@ def about_r0(study: Study, parts: Floats, reached: Floats) -> list[str]:
     without += ["no period changed the rates"] * bool(study.periods)
     without += ["that case mixed in every layer"] * (len(study.layers) > 1)
     sentences = [f"R0 is how many people a typical case would infect if {in_a_row(without)}."]
+    if study.reporting:
+        sentences.append("It is an average over everybody who is infected, reported or not.")
+    if study.clusters:
+        sentences.append("It counts only the case's own cluster, and not the world beyond.")
     if reached.sum() < 0.8 * parts.sum():
         layer = study.layers[int(np.argmax(parts - reached))].name
         sentences.append(

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..analysis import tables
 from ..analysis.checks import check_model
+from ..analysis.infected import infection_table, secondary_attack_table
 from ..analysis.pairs import Pairs, count_pairs
 from ..analysis.reproduction import basic_numbers, daily_contacts
 from abakaliki.analysis.transmission import (
@@ -44,7 +45,7 @@ from ..study.description import Study
 from ..study.saving import save_study
 
 # %% ../../nbs/results/08_fit.ipynb #45a43bb0
-_BY_RECORDS = ["relative_infectivity", "p_traced_source"]
+_BY_RECORDS = ["p_unlisted_infector", "relative_infectivity", "p_traced_source"]
 _EXPOSURE = ["exposure_mean", "exposure_q2.5", "exposure_q97.5"]
 
 
@@ -116,7 +117,10 @@ class Fit:
         >>> fit.warnings
         []
         """
-        unseen = {"the number of unseen people": self.draws.unseen.astype(float)}
+        unseen = {
+            "the number of unseen people": self.draws.unseen.astype(float),
+            "the number of unreported infections": self.draws.unreported.astype(float),
+        }
         checked = pd.concat([self._summary, summarise(unseen)])
         checked = checked if meaning_of("RF", self.study) else checked.drop("RF")
         return doubts(self.study, checked, self._quantities | unseen)
@@ -127,19 +131,59 @@ class Fit:
         >>> fit.reproduction_numbers().loc["after control"].index.tolist()
         ['town', 'church', 'compound', '(all)']
         """
-        return tables.reproduction_table(self.study, self._quantities, self._daily)
+        study, draws, missed = self.study, self.draws, None
+        if study.reporting and study.isolation:
+            missed = daily_contacts(
+                self._pairs, draws.parameters, draws.alternative, unreported=True
+            )
+        return tables.reproduction_table(study, self._quantities, self._daily, missed)
 
     def attack_rates(self) -> pd.DataFrame:
         """The chance that one case infects a given susceptible member of its pool in a layer.
 
         There is a row for each `layer` and `pool_size`, with the number of such `pools` in the
         likeliest version of the census. It assumes no isolation and no vaccine, and is averaged
-        over the pairs of people in those pools.
+        over the pairs of people in those pools, and over reported and unreported cases.
 
         >>> fit.attack_rates().loc["church"].index.tolist()
         [120]
         """
         return tables.attack_rate_table(self._pairs, self.draws)
+
+    def secondary_attack_rates(self) -> pd.DataFrame:
+        """In a study with clusters, the share of the index cases' contacts who were infected.
+
+        The index is `by` and `group`: first `(all)`, then each `(size)` of cluster, then each level
+        of the model's columns that have at most 12. `contacts` and `infected` are expected numbers,
+        since the index is not known, and `infected` includes the unreported. The `rate` is their
+        ratio, and its 95% interval allows for the members of the `clusters` falling ill together.
+
+        >>> homes = ab.fit(ab.load_study("simulated-households"), seed=1, draws=1000)
+        >>> homes.secondary_attack_rates().columns.tolist()
+        ['clusters', 'contacts', 'infected', 'rate', 'q2.5', 'q97.5']
+        """
+        return self._secondary_attacks.copy()
+
+    @cached_property
+    def _secondary_attacks(self) -> pd.DataFrame:
+        if not self.study.clusters:
+            raise InputError(
+                "Secondary attack rates need a study with [clusters], each of which has an index "
+                "case. Fit.attack_rates gives the chance that a case infects a member of its pool."
+            )
+        return secondary_attack_table(self.study, self.draws)
+
+    def infections(self) -> pd.DataFrame:
+        """How many people were infected, whether or not they are on the line list.
+
+        The rows `listed`, `unreported` (the onset has passed) and `unseen` (it is still to come)
+        add up to `infected`. The `attack rate` is that as a share of the census, with any cases
+        marked as imported left out of both.
+
+        >>> fit.infections()["median"]["infected"].item()
+        32.0
+        """
+        return infection_table(self.study, self.draws)
 
     def _about_r0(self) -> list[str]:
         parts = self.reproduction_numbers().loc["before control"]["median"].to_numpy()[:-1]
@@ -160,7 +204,8 @@ class Fit:
         that has dates gets dates, unless `dates=False` asks for day numbers. With superspreading,
         `relative_infectivity` is the case's own multiplier. With tracing, `p_traced_source` is the
         probability that a traced source was the infector: where it is low, the rest of the data
-        contradict that link.
+        contradict that link. With `[reporting]`, `p_unlisted_infector` is the probability that the
+        infector was in the population but is not on the line list.
 
         >>> fit.cases()["likely_infector"][1]
         '0'
@@ -174,7 +219,8 @@ class Fit:
     def infectors(self) -> pd.DataFrame:
         """Each case's possible infectors and their probabilities, the most likely first.
 
-        An empty infector is outside the population, and `(unseen)` is not yet on the line list.
+        An empty infector is outside the population, `(unseen)` is not yet on the line list, and
+        `(unreported)` never will be.
 
         >>> fit.infectors().columns.tolist()
         ['case', 'infector', 'probability']
@@ -185,7 +231,7 @@ class Fit:
         """The likeliest tree with no cycle: each `case`, its `infector` and their `probability`.
 
         It is each case's likeliest infector wherever those already form one. An empty infector is
-        an index or the outside, and `(unseen)` is not yet on the line list.
+        an index or the outside. `(unseen)` and `(unreported)` are people not on the line list.
 
         >>> fit.tree()["infector"][:2].tolist()
         ['', '0']
@@ -204,13 +250,25 @@ class Fit:
         """
         return tables.interval_table(self.draws)
 
+    def timing(self) -> pd.DataFrame:
+        """The intrinsic generation time in days, and the share of transmission before the onset.
+
+        An intrinsic figure is the disease's own: what would be seen with no isolation, if
+        susceptibles never ran out. The realised share, like `intervals`, is what happened here.
+
+        >>> fit.timing().index.tolist()
+        ['intrinsic generation time', 'intrinsic share before onset', 'realised share before onset']
+        """
+        return tables.timing_table(self.study, self.draws)
+
     def reproduction_by_day(self, *, days: float = 1) -> pd.DataFrame:
         """The mean number infected by the cases of each day of onset, or of each `days` days.
 
         A row gives its first `day` (and `date`, if the study has dates) and its number of `cases`.
         Where onsets are uncertain that is an expected number, and a day needs 0.05 to have a row.
         `incomplete` marks the rows whose offspring may not all be seen yet, because the outbreak is
-        in progress: those figures may still rise.
+        in progress: those figures may still rise. The unreported count as cases and as offspring.
+        With clusters, `day` is counted from each cluster's first listed onset, and has no `date`.
 
         >>> fit.reproduction_by_day(days=7)["day"][:3].tolist()
         [0, 7, 14]
@@ -253,8 +311,13 @@ class Fit:
             "intervals": self.intervals().reset_index(),
             "attack_rates": self.attack_rates().reset_index(),
             "reproduction_by_day": self.reproduction_by_day(),
+            "timing": self.timing().reset_index(),
             "assess": self._checks,
         }
+        if self.study.reporting:
+            saved["infections"] = self.infections().reset_index()
+        if self.study.clusters:
+            saved["secondary_attack_rates"] = self._secondary_attacks.reset_index()
         with new_fit(as_path(folder), record) as staging:
             save_study(self.study, staging / "study")
             write_draws(staging, self.study, self.draws, self._quantities)
