@@ -19,14 +19,22 @@ from ..model.mixing import cell_table
 from ..model.stages import BRIEFEST, stages_of
 from ..model.target import stage_distribution
 from .spread import isolation_offsets
-from ..study.description import Layer, Prior, Stage, Study, Value
+from ..study.description import Layer, Prior, Reporting, Stage, Study, Value
 
 # %% ../../nbs/simulation/04_literal.ipynb #268e56b9
 def _list_people(study: Study, alternative: str) -> pd.DataFrame:
     rows = study.census[study.census["alternative"].isin(["", alternative])]
     people = rows.loc[rows.index.repeat(rows["people"]), study.cell_columns]
     cells = cell_table(study).reset_index(names=" cell")
-    return people.merge(cells, how="left", on=study.cell_columns)
+    people = people.merge(cells, how="left", on=study.cell_columns)
+    people[" cluster"], people[" followed"] = 0, math.inf
+    if clusters := study.clusters:
+        by = list(clusters.by)
+        people[" cluster"] = people.groupby(by).ngroup()
+        if clusters.until:
+            ends = study.census.groupby(by)[clusters.until].min().fillna(math.inf)
+            people[" followed"] = people[by].join(ends.rename(" end"), on=by)[" end"]
+    return people
 
 
 def _pool_labels(people: pd.DataFrame, layer: Layer, day: float) -> tuple[Floats, Bools]:
@@ -39,7 +47,7 @@ def _pool_labels(people: pd.DataFrame, layer: Layer, day: float) -> tuple[Floats
     for name, accepted in layer.among.items():
         admitted &= now[name].isin(accepted)
     pooled = admitted & (now[list(layer.within)] != "").all(axis=1)
-    label = now.assign(**{" all": 0}).groupby([" all", *layer.within]).ngroup()
+    label = now.groupby([" cluster", *layer.within]).ngroup()
     return label.where(pooled).to_numpy(float), ~admitted.to_numpy(bool)
 
 
@@ -56,7 +64,9 @@ class Town:
             stage: stage_distribution(stage, self.number) for stage in stages_of(study) if stage
         }
         self.isolation_offsets = isolation_offsets(study)
-        self.cell = self.people[" cell"].to_numpy()
+        self.cell, self.cluster, self.followed = (
+            self.people[name].to_numpy() for name in (" cell", " cluster", " followed")
+        )
         self.moving_days = sorted(self.people["moved_on"].dropna().unique())
         self.pools = [
             [_pool_labels(self.people, layer, day) for layer in study.layers]
@@ -86,7 +96,7 @@ def _pair_rates(town: Town, person: int, position: int, day: float) -> Floats:
     label, left_out = town.pools[sum(moved <= day for moved in town.moving_days)][position]
     meets = label == label[person]
     if left_out[person] and layer.others_meet_everyone:
-        meets[:] = True
+        meets = town.cluster == town.cluster[person]
     meets[person] = False
     if not meets.any():
         return np.zeros(len(meets))
@@ -117,7 +127,8 @@ def _infectious_spells(
     "The spells after `start` in which nothing changes, as (from, to, the case's infectivity then)."
     study, onset, isolation = town.study, case["onset"], town.study.isolation
     begin, end = max(start, case["infectious"]), onset + case["illness"]
-    if not (isolation and isolation.layers) or layer.name in isolation.layers:
+    isolates = not (isolation and isolation.layers) or layer.name in isolation.layers
+    if isolates and not case["unreported"]:
         by_rule = (
             max(onset, town.number(isolation.start)) + case["delay"] if isolation else math.inf
         )
@@ -127,8 +138,11 @@ def _infectious_spells(
         days |= {town.number(period.start), town.number(period.until)}
         days |= {day + study.day_begins for day in range(math.floor(begin), math.ceil(end) + 1)}
     weight, prodrome = math.exp(case["log_weight"]), town.number(study.prodrome_infectivity)
-    for column, multipliers in study.case_infectivity.items():
-        weight *= town.number(multipliers.get(study.cases[column].iloc[case["like"]], 1.0))
+    if study.reporting and case["unreported"]:
+        weight *= town.number(study.reporting.infectivity)
+    else:
+        for column, multipliers in study.case_infectivity.items():
+            weight *= town.number(multipliers.get(study.cases[column].iloc[case["like"]], 1.0))
     spells = pairwise(sorted(day for day in days if begin <= day <= end))
     return [
         (a, b, weight * _pace(town, layer, (a + b) / 2) * (prodrome if a < onset else 1.0))
@@ -181,6 +195,30 @@ def literal_case(town: Town, cell: int, exposure: float, rng: np.random.Generato
     return case
 
 
+def _is_reported(town: Town, person: int, rng: np.random.Generator) -> bool:
+    reporting = town.study.reporting or Reporting()
+    chance = reporting.probability
+    for column, chances in reporting.by.items():
+        chance = chances.get(town.people[column].iloc[person], chance)
+    return town.number(chance) == 1 or rng.random() < town.number(chance)
+
+
+def _outside_hazards(
+    town: Town, past: Records, infected: list[int]
+) -> list[tuple[Floats, float, float]]:
+    "Each hazard from outside, as (its rate on each person, from, to)."
+    imports, clusters = town.study.imports, town.study.clusters
+    if imports:
+        rates = town.number(imports.rate) * town.susceptibility
+        return [(rates, town.number(imports.start), town.number(imports.until))]
+    if not clusters or not clusters.outside_rate:
+        return []
+    rates = town.number(clusters.outside_rate) * town.susceptibility
+    founded = pd.Series(past["exposure"], town.cluster[infected])[past["infector"] == NOBODY]
+    first = founded.groupby(level=0).min()
+    return [(rates * (town.cluster == cluster), day, math.inf) for cluster, day in first.items()]
+
+
 def _susceptibles(
     town: Town, infected: list[int], unprotected: Floats | None, rng: np.random.Generator
 ) -> Bools:
@@ -208,15 +246,8 @@ def literal_outbreak(
             next(int(p) for p in np.flatnonzero(town.cell == cell) if p not in infected)
         )
     susceptible = _susceptibles(town, infected, unprotected, rng)
-    if study.imports:
-        hazard = town.number(study.imports.rate) * town.susceptibility
-        contacts.add(
-            hazard,
-            max(start, town.number(study.imports.start)),
-            min(horizon, town.number(study.imports.until)),
-            OUTSIDE,
-            NO_LAYER,
-        )
+    for rates, begin, end in _outside_hazards(town, past, infected):
+        contacts.add(rates, max(start, begin), min(horizon, end), OUTSIDE, NO_LAYER)
 
     followed = 0
     while True:
@@ -226,12 +257,16 @@ def literal_outbreak(
                     rates = infectivity * _pair_rates(town, infected[row], layer, begin)
                     contacts.add(rates, begin, min(end, horizon), row, layer)
         followed = len(cases)
-        exposures = np.where(susceptible, contacts.time, math.inf)
+        exposures = np.where(
+            susceptible & (contacts.time <= town.followed), contacts.time, math.inf
+        )
         person = int(exposures.argmin())
         if exposures[person] == math.inf:
             return np.array(cases, HISTORY)
         case = literal_case(town, town.cell[person], exposures[person], rng)[0]
         case["infector"], case["layer"] = contacts.source[person], contacts.layer[person]
+        if not _is_reported(town, person, rng):
+            case["unreported"], case["isolation_recorded"], case["isolated"] = True, False, 0.0
         susceptible[person] = False
         infected.append(person)
         cases.append(case)

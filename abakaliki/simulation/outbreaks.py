@@ -12,30 +12,40 @@ import numpy as np
 import pandas as pd
 
 from ..model.compiling import Bools, Floats, Ints, Records
-from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness, horizon_of
+from ..model.histories import NOBODY, OUTSIDE, ends_of_infectiousness, horizons_of
 from ..model.mixing import alternatives_of, cell_table
 from ..plumbing.errors import InputError
-from .records import recorded_columns
+from .records import recorded_columns, trace_sources
 from ..study.description import Observed, Study
 from ..study.doubts import with_cases
+from ..study.records import cluster_of
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #bdc82dd9
+def _has_imports(study: Study, clusters: Ints) -> Bools:
+    "Whether each of `clusters` is founded by imported cases, and not by an index."
+    return np.isin(clusters, cluster_of(study, study.cases)[study.cases["imported"].to_numpy(bool)])
+
+
 def line_list(
     study: Study, cells: pd.DataFrame, histories: Records, trust: float, rng: np.random.Generator
 ) -> pd.DataFrame:
-    "The cases of one outbreak as `study` would list them, in the order of `histories`."
-    listed = histories[histories["onset"] <= horizon_of(study)]
-    onset = listed["onset"]
+    "The cases of one outbreak as `study` would list them, each named by its row of `histories`."
+    clusters = cluster_of(study, cells)[histories["cell"]]
+    horizon = horizons_of(study)[clusters]
+    rows = np.flatnonzero((histories["onset"] <= horizon) & ~histories["unreported"])
+    listed, clusters, onset = histories[rows], clusters[rows], histories["onset"][rows]
     if study.whole_day_onsets:
-        onset = np.where(np.round(onset) <= horizon_of(study), np.round(onset) + 0.0, onset)
-    known = {
-        "case": np.arange(len(listed)).astype(str),
+        onset = np.where(np.round(onset) <= horizon[rows], np.round(onset) + 0.0, onset)
+    known = recorded_columns(study, listed, rng)
+    if study.observed and (name := study.observed.infector):
+        known[name] = trace_sources(study, rows, listed["infector"], clusters, trust, rng)
+    known |= {
+        "case": rows.astype(str),
         "onset": onset,
         "onset_from": np.nan,
         "onset_to": np.nan,
-        "imported": (listed["infector"] == NOBODY) & study.cases["imported"].any(),
+        "imported": (listed["infector"] == NOBODY) & _has_imports(study, clusters),
     }
-    known = recorded_columns(study, listed, trust, rng) | known
     return pd.DataFrame(known).join(cells.iloc[listed["cell"]].reset_index(drop=True))
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #4e3f85f4
@@ -48,10 +58,20 @@ def _outbreak_of_each(outbreaks: "Outbreaks") -> Ints:
     return np.repeat(np.arange(len(outbreaks)), np.diff(outbreaks._bounds))
 
 
+def _clusters_of(study: Study, histories: Records) -> Ints:
+    return cluster_of(study, cell_table(study))[histories["cell"]]
+
+
+def _has_had_onset(study: Study, histories: Records) -> Bools:
+    "Whose onset, reported or not, came while their cluster was observed."
+    return np.asarray(histories["onset"] <= horizons_of(study)[_clusters_of(study, histories)])
+
+
 def _outbreak_table(outbreaks: "Outbreaks") -> pd.DataFrame:
     study, onset = outbreaks._study, outbreaks._histories["onset"]
-    seen: Bools = onset <= horizon_of(study)
-    outbreak = _outbreak_of_each(outbreaks)[seen]
+    past, of_each = _has_had_onset(study, outbreaks._histories), _outbreak_of_each(outbreaks)
+    seen = past & ~outbreaks._histories["unreported"]
+    outbreak = of_each[seen]
     first, last = np.full((2, len(outbreaks)), np.nan)
     np.fmin.at(first, outbreak, onset[seen])
     np.fmax.at(last, outbreak, onset[seen])
@@ -64,8 +84,11 @@ def _outbreak_table(outbreaks: "Outbreaks") -> pd.DataFrame:
             "last_onset": last,
         }
     )
-    if study.observed_until is not None:
-        table["unseen"] = np.diff(outbreaks._bounds) - table["size"]
+    if np.isfinite(horizons_of(study)).any():
+        table["unseen"] = np.bincount(of_each[~past], minlength=len(outbreaks))
+    if study.reporting:
+        table["unreported"] = np.bincount(of_each[past & ~seen], minlength=len(outbreaks))
+        table["true_size"] = table["size"] + table["unreported"]
     if len(names := alternatives_of(study)) > 1:
         table["alternative"] = np.array(names)[outbreaks._alternative]
     table["stopped"] = outbreaks._stopped
@@ -111,8 +134,11 @@ def _in_order_of_onset(histories: Records, outbreak: Ints, bounds: Ints) -> Reco
 def _case_table(outbreaks: "Outbreaks") -> pd.DataFrame:
     study, outbreak = outbreaks._study, _outbreak_of_each(outbreaks)
     cases = _in_order_of_onset(outbreaks._histories, outbreak, outbreaks._bounds)
+    founder, imported = cases["infector"] == NOBODY, _has_imports(study, _clusters_of(study, cases))
     sources = ["case", "imported" if study.cases["imported"].any() else "index", "outside"]
-    source = (cases["infector"] == NOBODY) + 2 * (cases["infector"] == OUTSIDE)
+    source = founder + 2 * (cases["infector"] == OUTSIDE)
+    if imported.any() and (founder & ~imported).any():
+        sources, source = [*sources, "index"], np.where(founder & ~imported, 3, source)
     table = pd.DataFrame(
         {
             "outbreak": outbreak,
@@ -124,8 +150,10 @@ def _case_table(outbreaks: "Outbreaks") -> pd.DataFrame:
             "layer": pd.Categorical.from_codes(cases["layer"], [k.name for k in study.layers]),
         }
     )
-    if study.observed_until is not None:
-        table["seen"] = table["onset"] <= study.observed_until
+    if np.isfinite(horizons_of(study)).any():
+        table["seen"] = _has_had_onset(study, cases)
+    if study.reporting:
+        table["reported"] = ~cases["unreported"]
     if outbreaks._stopped.any():
         table["stopped"] = outbreaks._stopped[outbreak]
     return _beside(table, cell_table(study).iloc[cases["cell"]].reset_index(drop=True))
@@ -189,8 +217,10 @@ class Outbreaks:
         The columns are `outbreak`, `size`, `duration`, `first_onset`, `last_onset`, the value of
         each parameter, and `stopped`. That is true of an outbreak that ran away and was not
         followed to its end: its size, duration and last onset are lower bounds. A study with
-        `observed_until` adds `unseen`, the number infected but with no onset yet, and one with
-        several versions of its census adds `alternative`.
+        `observed_until` or `clusters.until` adds `unseen`, the number infected but with no onset
+        yet, and one with several versions of its census adds `alternative`. With `[reporting]`,
+        the size and the onsets are those of the listed cases: `unreported` counts the other
+        onsets, and `true_size` both.
 
         >>> outbreaks.table()["size"].tolist()
         [32, 32, 32]
@@ -203,7 +233,8 @@ class Outbreaks:
         The columns are `outbreak`, `case`, the days `exposure`, `infectious`, `onset` and
         `infectious_until`, `source` (`index`, `imported`, `outside` or `case`), the `infector` and
         the `layer` if the source is a case, and the attributes that the model uses. A study with
-        `observed_until` adds `seen`, which is false if the onset comes after that instant. If any
+        `observed_until` or `clusters.until` adds `seen`, which is false if the onset comes after
+        that instant, and one with `[reporting]` adds `reported`. If any
         outbreak was stopped, the column `stopped` marks its cases, which are only its first.
 
         >>> outbreaks.cases()["source"].value_counts().to_dict()

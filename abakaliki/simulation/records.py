@@ -9,6 +9,7 @@ __all__ = ['trace_sources', 'recorded_columns']
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..model.compiling import Floats, Ints, Records
 from .spread import isolation_offsets
@@ -47,24 +48,29 @@ def _record_isolation(study: Study, columns: tuple[str, ...], cases: Records) ->
 
 # %% ../../nbs/simulation/05_records.ipynb #d2492315
 def trace_sources(
-    study: Study, cases: Records, trust: float, rng: np.random.Generator
+    study: Study,
+    rows: Ints,
+    infectors: Ints,
+    clusters: Ints,
+    trust: float,
+    rng: np.random.Generator,
 ) -> list[str | None]:
-    "Each case's cell of sources: empty if it was not traced, and None if its source is not listed."
-    real, cells = traced_sources(study), list[str | None]()
-    for j, infector in enumerate(cases["infector"].tolist()):
-        count, knows = min(len(real[rng.integers(len(real))]), len(cases) - 1), rng.random() < trust
+    "The cell of sources of each of the listed `rows`: empty if untraced, None if it is unlisted."
+    real, cells, listed = traced_sources(study), list[str | None](), set(rows.tolist())
+    members = pd.Series(rows).groupby(clusters).agg(list).to_dict()
+    for row, infector, cluster in np.transpose([rows, infectors, clusters]).tolist():
+        near = members[cluster]
+        count, knows = min(len(real[rng.integers(len(real))]), len(near) - 1), rng.random() < trust
         named = [infector] if knows else []
         while len(named) < count:
-            named += {int(rng.integers(len(cases)))} - {j, *named}
-        unlisted = count and knows and not 0 <= infector < len(cases)
+            named += {near[rng.integers(len(near))]} - {row, *named}
+        unlisted = count and knows and infector not in listed
         cells.append(None if unlisted else ";".join(map(str, sorted(named[:count]))))
     return cells
 
 
-def recorded_columns(
-    study: Study, cases: Records, trust: float, rng: np.random.Generator
-) -> dict[str, Any]:
-    "The columns that `[observed]` and `[infectivity]` name, for the listed cases of an outbreak."
+def recorded_columns(study: Study, cases: Records, rng: np.random.Generator) -> dict[str, Any]:
+    "The days that `[observed]` names and the columns of `[infectivity]`, for listed cases."
     columns: dict[str, Any] = {
         name: study.cases[name].to_numpy()[cases["like"]] for name in study.case_infectivity
     }
@@ -78,6 +84,4 @@ def recorded_columns(
     columns.update(
         zip(observed.isolation, _record_isolation(study, observed.isolation, cases), strict=True)
     )
-    if observed.infector:
-        columns[observed.infector] = trace_sources(study, cases, trust, rng)
     return columns

@@ -20,9 +20,10 @@ from abakaliki.model.histories import (
     NOBODY,
     count_back,
     horizon_of,
+    horizons_of,
     onset_windows,
 )
-from ..model.mixing import cell_table
+from ..model.mixing import Population, cell_table
 from ..model.stages import ILLNESS, PRODROME, assign_slots, laws_of
 from ..plumbing.errors import InputError
 from .runaways import MOST_INFECTIONS, Allowance
@@ -34,6 +35,7 @@ from abakaliki.simulation.spread import (
     build_world,
     draw_course,
     draw_traits,
+    is_listed,
     make_workspace,
     spread,
 )
@@ -48,17 +50,21 @@ class Starts(NamedTuple):
     latest: Floats
 
 
-def starting_cases(study: Study, case_cell: Ints) -> Starts:
-    "The imported cases, or the earliest case if nothing comes from outside."
-    earliest, latest = onset_windows(study)
+def starting_cases(study: Study, population: Population) -> Starts:
+    "In each cluster, the imported cases, or the earliest case if nothing comes from outside."
+    (earliest, latest), case_cell = onset_windows(study), population.case_cell
+    cluster, imported = population.cluster[case_cell], study.cases["imported"].to_numpy(bool)
+    horizon = horizons_of(study)[cluster]
     # A window that is open at one end has no uniform distribution: use the end that it has.
-    dated = np.isfinite(earliest) | (latest < horizon_of(study))
+    dated = np.isfinite(earliest) | (latest < horizon)
     earliest = np.where(np.isfinite(earliest), earliest, latest)
-    earliest = np.where(dated, earliest, min(0.0, horizon_of(study)))
+    earliest = np.where(dated, earliest, np.minimum(0.0, horizon))
     latest = np.where(dated & np.isfinite(latest), latest, earliest)
-    rows = np.flatnonzero(study.cases["imported"])
-    if not len(rows) and not study.imports:
-        rows = np.argsort(np.where(dated, earliest + latest, math.inf), kind="stable")[:1]
+    rows = np.flatnonzero(imported)
+    if not study.imports:
+        order = np.argsort(np.where(dated, earliest + latest, math.inf), kind="stable")
+        firsts = order[np.unique(cluster[order], return_index=True)[1]]
+        rows = np.append(rows, firsts[~np.isin(cluster[firsts], cluster[rows])])
     return Starts(case_cell[rows], earliest[rows], latest[rows])
 
 
@@ -72,8 +78,8 @@ def draw_starts(
         onset = starts.earliest[row] + width * rng.random()
         draw_course(case, 0.0, laws_of(world.roles.stages, values), rng)
         count_back(case, onset, case.latent, case.prodrome)
-        draw_traits(world, values, case, rng)
         case.cell, case.infector, case.layer = starts.cell[row], NOBODY, NO_LAYER
+        draw_traits(world, values, case, rng)
 
 # %% ../../nbs/simulation/03_simulator.ipynb #6fc9471e
 _SHIFT = 2**16
@@ -118,7 +124,7 @@ def _work_shift(
             infections, batch.stopped[run] = len(work.histories), True
         seen = 0
         for row in range(infections):
-            seen += work.histories[row].onset <= batch.horizon
+            seen += is_listed(world, work.histories[row], batch.horizon)
         effort, tries = effort + infections + 1, tries + 1
         if batch.fewest <= seen <= batch.most:
             for row in range(infections):
@@ -150,10 +156,14 @@ def _contacts_of_a_case(world: World, audiences: Floats, values: Floats) -> Floa
     return np.array(rates.sum(axis=1) * days, float)
 
 
-def _check_rates(world: World, audiences: Floats, values: Floats, horizon: float) -> None:
+def _check_rates(
+    world: World, starts: Starts, audiences: Floats, values: Floats, horizon: float
+) -> None:
     "Refuse values, one set to a row, at which a source would go on making contacts for hours."
-    roles = world.roles
+    roles, horizon = world.roles, min(horizon, world.population.follow_up.max())
     start, until = values[:, roles.import_start], np.minimum(values[:, roles.import_until], horizon)
+    if world.opens_with_founder:
+        start = np.minimum(start, starts.earliest.min(initial=math.inf) - 1)
     days_open = np.where(start < until, until - np.where(start < until, start, 0), 0)
     from_outside = values[:, roles.import_rate] * days_open * world.population.people[0].sum()
     contacts = np.maximum(_contacts_of_a_case(world, audiences, values), from_outside)
@@ -267,7 +277,7 @@ class Simulator:
     def __init__(self, study: Study) -> None:
         self.slots = assign_slots(study)
         self.world = build_world(self.slots)
-        self.starts = starting_cases(study, self.world.population.case_cell)
+        self.starts = starting_cases(study, self.world.population)
         self._audiences = _largest_audiences(self.world)
         self._room = _Room(self.world, len(self.starts.cell))
 
@@ -278,7 +288,7 @@ class Simulator:
 
     def allowance(self, values: Floats, runs: int, *, keeps_cases: bool) -> Allowance:
         "What `runs` outbreaks may cost, at values like the rows of `values`."
-        _check_rates(self.world, self._audiences, values, horizon_of(self.slots.study))
+        _check_rates(self.world, self.starts, self._audiences, values, horizon_of(self.slots.study))
         contacts = float(_contacts_of_a_case(self.world, self._audiences, values).mean())
         return Allowance(runs, len(self.slots.study.cases), contacts, keeps_cases)
 
@@ -337,15 +347,16 @@ class Simulator:
     ) -> bool:
         "Whether the cases in `past` ever infect anybody else, with nothing coming from outside."
         closed = self.world._replace(
-            roles=self.world.roles._replace(import_start=self.slots[math.inf])
+            roles=self.world.roles._replace(import_start=self.slots[math.inf]),
+            opens_with_founder=False,
         )
-        conditions = conditions._replace(horizon=math.inf, most=len(past))
+        conditions = conditions._replace(horizon=math.inf, most=int(np.sum(~past["unreported"])))
         return len(self._continue(closed, past, conditions, NO_LIMIT, rng)[0]) > len(past)
 
     def _batch(self, values: Floats, alternatives: Ints, final_size: int | None) -> _Batch:
         sizes = (0, NO_LIMIT) if final_size is None else (int(final_size), int(final_size))
         horizon = horizon_of(self.slots.study)
-        _check_rates(self.world, self._audiences, values, horizon)
+        _check_rates(self.world, self.starts, self._audiences, values, horizon)
         conditions = np.array(values, float, order="C"), np.array(alternatives, np.int64), horizon
         results = np.zeros(len(values), np.int64), np.zeros(len(values), bool)
         return _Batch(*conditions, *sizes, np.empty(0), *results)
@@ -358,5 +369,7 @@ class Simulator:
         limit: int,
         rng: np.random.Generator,
     ) -> tuple[Records, bool]:
-        _check_rates(world, self._audiences, conditions.values[None], conditions.horizon)
+        _check_rates(
+            world, self.starts, self._audiences, conditions.values[None], conditions.horizon
+        )
         return self._room.spread(world, past, conditions, limit, rng)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NO_ROOM', 'World', 'Conditions', 'Workspace', 'isolation_offsets', 'build_world', 'make_workspace', 'draw_course',
-           'draw_traits', 'spread']
+           'draw_traits', 'is_listed', 'spread']
 
 # %% ../../nbs/simulation/02_spread.ipynb #6f1e4ebb
 import math
@@ -17,6 +17,7 @@ from ..model.compiling import Bools, Floats, Ints, Record, Records, inline_kerne
 from abakaliki.model.histories import (
     HISTORY,
     NO_LAYER,
+    NOBODY,
     OUTSIDE,
     count_forward,
     isolation_of,
@@ -45,7 +46,7 @@ from abakaliki.model.stages import (
     laws_of,
 )
 from .queue import CONTACT, pop, push
-from .rosters import EVERYONE, Rosters, draw_up_rosters, find_seat, present
+from .rosters import Rosters, draw_up_rosters, find_seat, present
 from ..study.description import Study
 from ..study.records import recorded_window
 
@@ -61,6 +62,7 @@ class World(NamedTuple):
     isolates: Bools  # [layer]
     case_infectivity: Ints  # [listed case, column]: slots of the multipliers
     isolation_offsets: Floats  # [listed case, earliest or latest]: from the onset; NaN if none
+    opens_with_founder: bool  # the hazard from outside is that of `clusters.outside_rate`
 
 
 class Conditions(NamedTuple):
@@ -70,7 +72,7 @@ class Conditions(NamedTuple):
     alternative: int
     start: float  # no contact is made before this instant
     horizon: float  # or after this one
-    most: int  # give up once more cases than this have their onset by the horizon
+    most: int  # give up once more cases than this are on the line list
     unprotected: Floats  # [cell]; empty for a new outbreak, where it is 1 - v if vaccinated
 
 
@@ -81,6 +83,7 @@ class Workspace(NamedTuple):
     queue: Records
     reached: Ints  # [cell]; all zero between runs
     touched: Ints  # the cells in which `reached` is not zero
+    opens: Floats  # [cluster]: when its hazard from outside begins
 
 
 def isolation_offsets(study: Study) -> Floats:
@@ -113,14 +116,16 @@ def build_world(slots: Slots) -> World:
         ),
         case_infectivity=multiplier_slots(study.case_infectivity, study.cases, slots),
         isolation_offsets=isolation_offsets(study),
+        opens_with_founder=bool(study.clusters and study.clusters.outside_rate),
     )
 
 
 def make_workspace(world: World, room: int) -> Workspace:
     "Space for an outbreak of up to `room` infections."
     _, cells, layers = world.population.pool.shape
-    queue = np.zeros(room * layers + 1, CONTACT)
-    return Workspace(np.zeros(room, HISTORY), queue, *np.zeros((2, cells), np.int64))
+    opens, (reached, touched) = world.population.follow_up.copy(), np.zeros((2, cells), np.int64)
+    queue = np.zeros(room * layers + len(opens), CONTACT)
+    return Workspace(np.zeros(room, HISTORY), queue, reached, touched, opens)
 
 # %% ../../nbs/simulation/02_spread.ipynb #7b5fe37c
 @inline_kernel
@@ -149,7 +154,7 @@ def _current_step(
         conditions.values,
     )
     if source == OUTSIDE:
-        front, back, until = present(rosters, EVERYONE, now)
+        front, back, until = present(rosters, layer, now)
         return values[roles.import_rate], front, back, until
 
     case = histories[source]
@@ -170,7 +175,10 @@ def _current_step(
     exponent = values[roles.size_exponent[layer]]
     rate = values[roles.rate[layer]] / (others if exponent == 1 else others**exponent)
     rate *= multiplier(population.infectivity, case.cell, values)
-    rate *= multiplier(world.case_infectivity, case.like, values)
+    if case.unreported:
+        rate *= values[roles.unreported_infectivity]
+    else:
+        rate *= multiplier(world.case_infectivity, case.like, values)
     rate = rate * math.exp(case.log_weight) if case.log_weight else rate
     if len(world.calendar.spans):
         pace, next_period = _pace(world.calendar, values, layer, now)
@@ -194,9 +202,10 @@ def _plan_contact(
     source, layer, now = stream
     rosters, values, end = world.rosters, conditions.values, conditions.horizon
     if source == OUTSIDE:
-        end = min(end, values[world.roles.import_until])
+        end = min(end, values[world.roles.import_until], world.population.follow_up[layer])
     else:
         case = work.histories[source]
+        end = min(end, world.population.follow_up[world.population.cluster[case.cell]])
         isolated = isolation_of(case, values[world.roles.isolation_start])
         end = min(end, case.onset + case.illness, isolated if world.isolates[layer] else math.inf)
     to_spend = rng.standard_exponential()
@@ -236,20 +245,25 @@ def draw_course(case: Record, exposure: float, laws: Laws, rng: np.random.Genera
 
 @inline_kernel
 def draw_traits(world: World, values: Floats, case: Record, rng: np.random.Generator) -> None:
-    "Give a case whose onset is known its own infectivity, and a listed case to be like."
-    case.log_weight, offsets = (
-        draw_log_weight(values[world.roles.dispersion], rng),
-        world.isolation_offsets,
-    )
+    "Settle the infectivity, reporting and likeness of a case with a cell, infector and onset."
+    case.log_weight = draw_log_weight(values[world.roles.dispersion], rng)
+    chance = 1.0 if case.infector == NOBODY else values[world.population.reporting[case.cell]]
+    case.unreported = chance < 1 and rng.random() >= chance
+    offsets = world.isolation_offsets
     matters = len(offsets) > 0 or world.case_infectivity.size > 0
     case.like = int(rng.random() * len(world.case_infectivity)) if matters else 0
-    case.isolation_recorded, case.isolated = (
-        len(offsets) > 0 and not math.isnan(offsets[case.like, 0]),
-        0.0,
-    )
+    recorded = len(offsets) > 0 and not math.isnan(offsets[case.like, 0])
+    case.isolation_recorded, case.isolated = recorded and not case.unreported, 0.0
     if case.isolation_recorded:
         earliest, latest = offsets[case.like, 0], offsets[case.like, 1]
         case.isolated = case.onset + earliest + (latest - earliest) * rng.random()
+
+
+@inline_kernel
+def is_listed(world: World, case: Record, horizon: float) -> bool:
+    "Whether a case is on the line list that is drawn up at `horizon`."
+    follow_up = world.population.follow_up[world.population.cluster[case.cell]]
+    return bool(case.onset <= min(horizon, follow_up) and not case.unreported)
 
 
 @inline_kernel
@@ -292,15 +306,21 @@ def spread(
     roles, histories = world.roles, work.histories
     laws = laws_of(roles.stages, conditions.values)
     ceiling = _greatest_susceptibility(world, conditions.values)
-    touched = seen = followed = 0
+    touched = seen = followed = planned = 0
+    for cluster in range(len(work.opens)):
+        work.opens[cluster] = conditions.values[roles.import_start]
     for row in range(cases):
         touched = _reach(work, histories[row].cell, touched)
-    stream = (OUTSIDE, NO_LAYER, max(conditions.start, conditions.values[roles.import_start]))
-    planned = _plan_contact(world, conditions, work, stream, ceiling, 0, rng)
+        if world.opens_with_founder and histories[row].infector == NOBODY:
+            cluster = world.population.cluster[histories[row].cell]
+            work.opens[cluster] = min(work.opens[cluster], histories[row].exposure)
+    for cluster in range(len(work.opens)):
+        stream = (OUTSIDE, cluster, max(conditions.start, work.opens[cluster]))
+        planned = _plan_contact(world, conditions, work, stream, ceiling, planned, rng)
 
     while True:
         for row in range(followed, cases):
-            seen += histories[row].onset <= conditions.horizon
+            seen += is_listed(world, histories[row], conditions.horizon)
             for layer in range(len(roles.rate)):
                 stream = (row, layer, max(conditions.start, histories[row].infectious))
                 planned = _plan_contact(world, conditions, work, stream, ceiling, planned, rng)
@@ -315,7 +335,8 @@ def spread(
             touched = _reach(work, contact.cell, touched)
             if _is_unprotected(world, conditions, contact.cell, rng):
                 case = histories[cases]
-                case.cell, case.infector, case.layer = contact.cell, contact.source, contact.layer
+                case.cell, case.infector = contact.cell, contact.source
+                case.layer = NO_LAYER if contact.source == OUTSIDE else contact.layer
                 draw_course(case, contact.time, laws, rng)
                 draw_traits(world, conditions.values, case, rng)
                 cases += 1
