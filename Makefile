@@ -25,8 +25,8 @@ test:
 	$(PYTEST) $(addprefix --ignore ,$(CHECKED) tests/test_site.py)
 
 # Compile once, so that parallel workers do not each do it.
-EVERY_MOVE := $(BIN)/python -c "from abakaliki.evidence.invariance import measure_drift; \
-	measure_drift('all, with an index', 1)"
+EVERY_MOVE := $(BIN)/python -c "from abakaliki.evidence.invariance import EVERY_MOVE, measure_drift; \
+	[measure_drift(name, 1) for name in EVERY_MOVE]"
 
 kernels: $(VENV)/.installed
 	$(BIN)/python -m compileall -q abakaliki tools

@@ -167,12 +167,12 @@ def test_a_sweep_leaves_a_true_tree_and_a_true_total_dose(seed):
         assert (case.infector == -1) == (j in founders)
         if case.infector >= 0:
             assert literal.hazard(case.infector, j, study.layers[case.layer], case.exposure) > 0
-    assert (histories.onset[len(study.cases) :] > model.horizon).all()
+    assert (histories.onset[len(study.cases) :] > model.clusters.horizon[0]).all()
     assert (histories.onset[: len(study.cases)] >= model.listed.earliest).all()
     assert (histories.onset[: len(study.cases)] <= model.listed.latest).all()
 
     if not study.vaccine:
-        ends = [*histories.exposure, *[model.horizon] * (len(literal.people) - len(histories))]
+        ends = [*histories.exposure, *[model.clusters.horizon[0]] * (len(literal.people) - len(histories))]
         total = sum(literal.dose(j, end) for j, end in enumerate(ends) if j not in founders)
         assert state.auxiliary.running.total_dose[0] == pytest.approx(total, abs=1e-8)
 

@@ -22,7 +22,7 @@ from .coverage import ALLOWED_FOR, covers, measure_coverage
 from .designs import DESIGNS
 from .digest import present_digest
 from .faults import FAULTS, calibrate_with_fault, drift_with_fault
-from .invariance import measure_drift
+from .invariance import EVERY_MOVE, measure_drift
 from ..plumbing.files import write_bytes, write_csv
 
 # %% ../../nbs/evidence/16_verify.ipynb #26b8bcf6
@@ -107,7 +107,8 @@ def _executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
             yield client.get_executor(pure=False)
         return
     measure_coverage(1)  # these compile once here, and not once in every worker
-    measure_drift("all, with an index", 1)
+    for name in EVERY_MOVE:
+        measure_drift(name, 1)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
     try:
         yield pool
