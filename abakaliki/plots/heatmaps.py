@@ -13,15 +13,32 @@ from matplotlib.axis import Axis
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis.timescale import day_zeros
 from ..analysis.transmission import listed
 from ..analysis.wording import length_in_words
 from ..model.compiling import Floats, Ints
 from .style import OBSERVED, PALETTE, SHADES, Chart, distinct, drawing, width_of
-from .timescale import day_axis, day_bins
+from .timescale import cluster_axis, day_bins
 from ..results.fit import Fit, check_fit
+from ..study.records import cluster_of
 
 # %% ../../nbs/plots/05_heatmaps.ipynb #57c8a3c7
 _MOST_ROWS, _MOST_NAMED = 150, 50
+
+
+def _on_own_clocks(fit: Fit) -> tuple[pd.DataFrame, Floats]:
+    "The table of cases and the exposures, with each cluster's times counted from its first onset."
+    cases = fit.cases(dates=False)
+    zeros, onsets = day_zeros(fit.study, cases["onset_mean"]), cases.filter(regex="^onset_").columns
+    cases[onsets] = cases[onsets].sub(zeros, axis=0)
+    return cases, listed(fit.draws, "exposure") - zeros
+
+
+def _cluster_by_cluster(fit: Fit) -> pd.DataFrame:
+    "The table of cases, with each onset replaced by its rank, one cluster after another."
+    cases = fit.cases(dates=False)
+    order = np.lexsort([cases["onset_mean"], cluster_of(fit.study, fit.study.cases)])
+    return cases.assign(onset_mean=np.argsort(order))
 
 
 def _rank_and_row(cases: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
@@ -56,7 +73,7 @@ def _shade(
 # %% ../../nbs/plots/05_heatmaps.ipynb #54dd8a1f
 def infector_shades(fit: Fit) -> Floats:
     "The chance of each source, as [row of cases, source]: the unlisted, then each row of cases."
-    cases, links = fit.cases(dates=False), fit.infectors()
+    cases, links = _cluster_by_cluster(fit), fit.infectors()
     _, row, edges = _rank_and_row(cases)
     names = pd.Index(cases["case"])
     infector = names.get_indexer(links["infector"])
@@ -87,7 +104,7 @@ def infector_matrix(fit: Fit) -> Chart:
     >>> ab.plots.infector_matrix(fit).savefig("matrix.png")
     """
     check_fit(fit)
-    cases, chance = fit.cases(dates=False), infector_shades(fit)
+    cases, chance = _cluster_by_cluster(fit), infector_shades(fit)
     rank, _, edges = _rank_and_row(cases)
     side = float(np.clip(2.2 + 0.13 * len(cases), 3, 6.5 if len(cases) > _MOST_NAMED else 9))
     longest_name = min(cases["case"].map(width_of).max(), 20) if len(cases) <= _MOST_NAMED else 0
@@ -101,8 +118,9 @@ def infector_matrix(fit: Fit) -> Chart:
     label = "Probability" if block == 1 else f"Probability, for a block of {block:g} infectors"
     _draw_unlisted(unlisted, edges, chance[:, 0], as_bars=many)
     _shade(cases_panel, edges, edges, chance[:, 1:], top, label)
-    _case_axis(unlisted.yaxis, cases, rank, "Case")
-    _case_axis(cases_panel.xaxis, cases, rank, "Infector")
+    grouped = ", by cluster" if fit.study.clusters else ""
+    _case_axis(unlisted.yaxis, cases, rank, f"Case{grouped}")
+    _case_axis(cases_panel.xaxis, cases, rank, f"Infector{grouped}")
     cases_panel.tick_params(axis="y", length=0)
     if longest_name > 1:
         cases_panel.tick_params(axis="x", rotation=90)
@@ -111,7 +129,7 @@ def infector_matrix(fit: Fit) -> Chart:
 # %% ../../nbs/plots/05_heatmaps.ipynb #32c463ef
 def exposure_shades(fit: Fit) -> tuple[Floats, Floats]:
     "The edges of the bins of time, and the chance of exposure in each, as [row of cases, bin]."
-    cases, exposure = fit.cases(dates=False), listed(fit.draws, "exposure")
+    cases, exposure = _on_own_clocks(fit)
     _, row, edges = _rank_and_row(cases)
     first = np.quantile(exposure, 0.005, axis=0).min()
     days = day_bins(first, exposure.max(), most=250, study=fit.study)
@@ -131,7 +149,7 @@ def exposure_heatmap(fit: Fit) -> Chart:
     >>> ab.plots.exposure_heatmap(fit).savefig("exposures.png")
     """
     check_fit(fit)
-    cases, (days, chance) = fit.cases(dates=False), exposure_shades(fit)
+    cases, (days, chance) = _on_own_clocks(fit)[0], exposure_shades(fit)
     rank, _, edges = _rank_and_row(cases)
     chart = Chart(
         7.5, float(np.clip(1.6 + 0.125 * len(cases), 3, 8 if len(cases) <= _MOST_NAMED else 6))
@@ -151,5 +169,5 @@ def exposure_heatmap(fit: Fit) -> Chart:
     axes.set_xlim(min(days[0], early.min()), last + 0.02 * (last - days[0]))
     chart.legend(loc="outside upper right", ncols=2)
     _case_axis(axes.yaxis, cases, rank, "Case")
-    day_axis(axes.xaxis, fit.study, "exposure", ticks=7)
+    cluster_axis(axes.xaxis, fit.study, "exposure", ticks=7)
     return chart

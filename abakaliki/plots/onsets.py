@@ -16,11 +16,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis.timescale import day_zeros
 from ..analysis.wording import length_in_words
 from ..model.compiling import Floats, Ints
 from ..model.histories import onset_windows
 from .style import GREY, PALETTE, Chart, distinct, drawing, literal
-from .timescale import day_axis, day_bins
+from .timescale import cluster_axis, day_bins
 from ..study.description import InputError, Prior, Study
 
 # %% ../../nbs/plots/01_onsets.ipynb #da19b815
@@ -116,6 +117,8 @@ def curve_with_control(study: Study, by: str | None, control: Sequence[float]) -
     group, labels, colours = group_cases(study, by)
     earliest, latest = onset_windows(study)
     placed = np.isfinite(latest - earliest)
+    zeros = day_zeros(study, np.where(placed, earliest, np.nan) / 2 + latest / 2)
+    earliest, latest = earliest - zeros, latest - zeros
     earliest, latest, group = earliest[placed], latest[placed], group[placed]
     first, last = (earliest.min(), latest.max()) if placed.any() else (0, 1)
     edges = day_bins(first, last, study=study)
@@ -129,8 +132,8 @@ def curve_with_control(study: Study, by: str | None, control: Sequence[float]) -
     axes.set_title(note, loc="left", size="small")
     axes.set(ylabel="Cases a day" if width == "1 day" else f"Cases in {width}", ylim=(0, None))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
-    day_axis(axes.xaxis, study, "onset")
-    key = mark_control(axes, *control) if len(control) else {}
+    cluster_axis(axes.xaxis, study, "onset")
+    key = mark_control(axes, *control) if len(control) and not study.clusters else {}
     if (imported := study.cases["imported"].to_numpy(bool)[placed]).any():
         onsets = (earliest + latest)[imported] / 2
         key["imported"] = _mark_imported(axes, onsets, shares[imported], edges)
@@ -147,7 +150,8 @@ def epidemic_curve(study: Study, *, by: str | None = None) -> Chart:
     Bars are narrower than a day if the stages last only hours. A case with a range of onsets is
     spread evenly over it. Cases with no known onset are counted in a note above the plot. Imported
     cases are marked under their bars, or counted by an outline if there are more than ten. The
-    days of isolation are marked if the study fixes the first of them.
+    days of isolation are marked if the study fixes the first of them. With clusters, days are
+    counted from each one's first onset.
 
     >>> import abakaliki as ab
     >>> ab.plots.epidemic_curve(ab.load_study("abakaliki"), by="compound").savefig("curve.pdf")

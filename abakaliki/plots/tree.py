@@ -14,10 +14,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
+from ..analysis.timescale import day_zeros
 from ..model.compiling import Floats, Ints
 from .onsets import group_cases
 from .style import Chart, distinct, drawing, literal, width_of
-from .timescale import day_axis
+from .timescale import cluster_axis
 from ..results.fit import Fit, check_fit
 
 # %% ../../nbs/plots/04_tree.ipynb #aa5bc895
@@ -114,7 +115,9 @@ def draw_tree(fit: Fit, infectors: pd.Series, chance: pd.Series, by: str | None)
     lane, labels, colours = group_cases(fit.study, by)
     cases = fit.cases(dates=False)
     names, onset = cases["case"], cases["onset_mean"].to_numpy(float)
-    infector = pd.Index(names).get_indexer(infectors)
+    infector, onset = pd.Index(names).get_indexer(infectors), onset - day_zeros(fit.study, onset)
+    outside = (infectors == "").to_numpy()
+    unlisted = (infector < 0) & ~outside
     row, edges = tree_rows(infector, onset, lane)
     place, edges = _padded(onset, row, edges, lane)
     inside, named = _names_fit_inside(names, place, edges[-1]), len(cases) <= MOST_NAMED
@@ -127,7 +130,7 @@ def draw_tree(fit: Fit, infectors: pd.Series, chance: pd.Series, by: str | None)
     chart = Chart(7.5, float(np.clip(height, 2.2, 14 if named else 9)))
     axes = chart.subplots()
     fills = np.array(colours)[lane]
-    for marker, chosen in (("o", infector >= 0), ("s", infector < 0)):
+    for marker, chosen in (("o", infector >= 0), ("s", outside), ("p", unlisted)):
         x, y = place[chosen].T
         axes.scatter(x, y, s=size**2, c=list(fills[chosen]), marker=marker, linewidth=0, zorder=2)
     _draw_arrows(axes, place, infector, chance.to_numpy(float), size)
@@ -137,11 +140,14 @@ def draw_tree(fit: Fit, infectors: pd.Series, chance: pd.Series, by: str | None)
         _name_in_margin(axes, place, names)
     _draw_lanes(axes, edges, labels if by else [""])
     axes.set_ylabel(literal(by, 20) if by else "Chains of infection")
-    day_axis(axes.xaxis, fit.study, "onset")
+    cluster_axis(axes.xaxis, fit.study, "onset")
     key = [Line2D([], [], color=_arrow_colour(chance)) for chance in (1, 0.5, 0.1)]
-    key.append(Line2D([], [], color="grey", marker="s", linestyle=""))
-    meanings = ["probability 1", "0.5", "0.1", "infector not on the list"]
-    chart.legend(key, meanings, loc="outside upper right", ncols=4)
+    shapes = {"s": "index, or from outside"} | (
+        {"p": "infector unlisted"} if unlisted.any() else {}
+    )
+    key += [Line2D([], [], color="grey", marker=shape, linestyle="") for shape in shapes]
+    meanings = ["probability 1", "0.5", "0.1", *shapes.values()]
+    chart.legend(key, meanings, loc="outside upper right", ncols=5)
     return chart
 
 
@@ -149,7 +155,8 @@ def infector_tree(fit: Fit, *, by: str | None = None) -> Chart:
     """An arrow to each case from its most likely infector, as a matplotlib figure.
 
     Cases lie at their onsets (the posterior mean, where uncertain), in one lane for each value of
-    the line list's column `by`. A square is a case most likely infected by nobody on the list.
+    the line list's column `by`. A square is a case that most likely brought the disease in, and a
+    pentagon one whose infector is most likely unreported or still unseen.
     Up to 60 cases are named; `Fit.tree` names the links of any number.
 
     >>> import abakaliki as ab

@@ -32,6 +32,7 @@ from .errors import InputError
 def template_path(name: str) -> Path:
     """The file of a notebook that ships with the package: `"scenario"` or `"report"`.
 
+    `"cluster_report"` is the report of a study with clusters.
     Give it to `papermill`, or copy it as the start of a notebook of your own.
 
     >>> import abakaliki as ab

@@ -30,7 +30,11 @@ def curve(fit: Fit, by: str | None = None) -> Block:
     "The epidemic curve, coloured by the column `by` or else by the study's main grouping."
     by = by or main_grouping(fit.study)
     chart = curve_with_control(fit.study, by, control_days(fit))
-    caption = f"Cases by onset{f', coloured by “{by}”' if by else ''}."
+    cases = "Listed cases" if fit.study.reporting else "Cases"
+    caption = f"{cases} by onset{f', coloured by “{by}”' if by else ''}."
+    caption += " Clusters share no clock, so each starts at its own first onset." * bool(
+        fit.study.clusters
+    )
     return figure(chart, "A bar chart of cases over time.", caption)
 
 # %% ../../nbs/report/05_counts.ipynb #8591053b
@@ -101,6 +105,7 @@ def crude_attack_rates(study: Study, by: str | None = None) -> Block:
     notes = {
         "These are plain counts, and take no account of who met whom.": True,
         f"They leave out the {imported} marked as imported.": study.cases["imported"].any(),
+        "They count the listed cases only.": study.reporting,
         "The census lists only the cases, so every rate is 100%.": only_cases_counted(study),
         "They use the first version of the census.": len(first_census(study)) < len(study.census),
         "People who moved count where they moved to.": study.census["moved_on"].notna().any(),

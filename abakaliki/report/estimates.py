@@ -12,7 +12,8 @@ import pandas as pd
 
 from ..analysis.learning import learning
 from ..analysis.timescale import clock_of
-from ..analysis.wording import meaning_of, number, readable_summary
+from ..analysis.wording import in_a_row, meaning_of, number, readable_summary
+from ..model.histories import horizons_of
 from ..plots.diagnostics import prior_posterior, traces
 from .page import Block, figure, heading, paragraph, preformatted, table
 from .phrases import percent
@@ -39,10 +40,19 @@ def _setting(study: Study) -> Iterator[str]:
     census, onsets, when = first_census(study), study.cases["onset"].dropna(), clock_of(study)
     people, about = census["people"].sum(), "" if len(census) == len(study.census) else "about "
     yield f"The line list has {counted(len(study.cases), 'case')} among {about}{people:,} people."
-    if len(onsets) > 1:
+    if study.clusters:
+        count, by = (
+            counted(len(horizons_of(study)), "cluster"),
+            in_a_row(f"“{c}”" for c in study.clusters.by),
+        )
+        yield f"They form {count}, by {by}, each with an outbreak of its own."
+        if study.clusters.until:
+            yield f"Each was followed until its day in “{study.clusters.until}”."
+            return
+    elif len(onsets) > 1:
         yield f"The recorded onsets run from {when(onsets.min())} to {when(onsets.max())}."
     if study.observed_until is None:
-        yield "The outbreak is taken to be over."
+        yield f"{'Each' if study.clusters else 'The'} outbreak is taken to be over."
     else:
         yield f"Observation stopped on {when(study.observed_until)}."
 

@@ -15,6 +15,7 @@ from ..analysis.timescale import clock_of
 from ..analysis.wording import in_a_row, stage_names
 from ..plots.onsets import main_grouping
 from ..plumbing.errors import InputError
+from .clusters import contacts_in_words
 from abakaliki.report.counts import (
     control_days,
     crude_counts,
@@ -27,7 +28,8 @@ from .links import links_in_words
 from .outlook import days_to_forecast, outlook_in_words
 from .page import Block, points
 from .phrases import estimate, is_estimated, lasting, percent
-from .spread import shares_within
+from .spread import shares_within, timing_in_words
+from .unreported import size_in_words, what_it_rests_on
 from ..results.fit import Fit, assess
 from ..study.describing import counted
 from ..study.description import Study
@@ -56,7 +58,7 @@ def _control(fit: Fit) -> Iterator[str]:
     study, rows = fit.study, dict(fit.summary().iterrows())
     periods = lasting_periods(study)
     isolating = study.isolation if control_days(fit) else None
-    if isolating or periods:
+    if (isolating or periods) and not study.clusters:  # within clusters, 1 is no threshold
         measures = in_a_row(
             ["isolation"] * bool(isolating) + [f"“{period.name}”" for period in periods]
         )
@@ -91,12 +93,13 @@ def _where(fit: Fit) -> Iterator[str]:
 
 
 def _who(fit: Fit, by: str | None) -> Iterator[str]:
-    study, rows = fit.study, dict(fit.summary().iterrows())
+    study = fit.study
     if not only_cases_counted(study):
         aside = ", imported cases aside" if study.cases["imported"].any() else ""
         overall = crude_rate(*crude_counts(study, None).iloc[0])
         so_far = "" if study.observed_until is None else " so far"
-        yield f"The attack rate{so_far} was {overall} overall{aside}."
+        counting = "Counting listed cases only, the" if study.reporting else "The"
+        yield f"{counting} attack rate{so_far} was {overall} overall{aside}."
         for column in groupings(study, by or main_grouping(study))[:1]:
             every = crude_counts(study, column)
             groups = every.query("cases >= 5 and people > 0")
@@ -107,7 +110,18 @@ def _who(fit: Fit, by: str | None) -> Iterator[str]:
                     f"By “{column}”, it was highest in the group “{top}”: "
                     f"{crude_rate(cases, people)}, or {cases:,.0f} of {people:,.0f}.{among}"
                 )
-    for kind, columns in (("susceptible", study.susceptibility), ("infectious", study.infectivity)):
+    yield from _differences(fit)
+
+
+def _differences(fit: Fit) -> Iterator[str]:
+    study, rows = fit.study, dict(fit.summary().iterrows())
+    if study.reporting and is_estimated(study.reporting.infectivity, study):
+        yield (
+            f"The unreported were {estimate(rows[study.reporting.infectivity])} times as "
+            "infectious as a listed case."
+        )
+    infectivity = study.infectivity | study.case_infectivity
+    for kind, columns in (("susceptible", study.susceptibility), ("infectious", infectivity)):
         for column, multipliers in columns.items():
             others = "the rest" if len(multipliers) == 1 else "the reference group"
             for level, value in multipliers.items():
@@ -121,6 +135,12 @@ def _speed(fit: Fit) -> Iterator[str]:
     if intervals["median"].notna()["serial"]:
         serial = lasting(intervals.loc["serial"])
         yield f"On average, a case's onset came {serial} after their infector's."
+        if study.clusters:
+            yield (
+                f"Their infection came {lasting(intervals.loc['generation'])} after the infector's."
+            )
+    if study.clusters:
+        yield from timing_in_words(fit)
     for key, name in stage_names(study).items():
         if (stage := getattr(study, key, None)) and is_estimated(stage.mean, study):
             yield f"The {name} lasted {lasting(rows[stage.mean])} on average."
@@ -130,6 +150,7 @@ def findings(fit: Fit, by: str | None = None, days: int | None = None) -> Block:
     "The main findings, as a short list."
     topics = {
         "Where it stands.": _now(fit, days),
+        "How many were missed.": size_in_words(fit),
         "How catching it is.": _catching(fit),
         "What control did.": _control(fit),
         "Where it spread.": _where(fit),
@@ -137,12 +158,27 @@ def findings(fit: Fit, by: str | None = None, days: int | None = None) -> Block:
         "How fast it moved.": _speed(fit),
         "Who infected whom.": links_in_words(fit),
     }
+    if fit.study.clusters:
+        topics = {
+            "How many contacts were infected.": contacts_in_words(fit),
+            "Who catches it, and who passes it on.": _differences(fit),
+            **{
+                lead: topics[lead]
+                for lead in (
+                    "How fast it moved.",
+                    "How many were missed.",
+                    "What control did.",
+                    "Where it spread.",
+                )
+            },
+        }
     said = [(lead, text) for lead, words in topics.items() if (text := " ".join(words))]
     return points(said if len(said) <= 5 else [p for p in said if p[0] != "Who infected whom."])
 
 # %% ../../nbs/report/08_findings.ipynb #c86e990e
 def _assumed(study: Study) -> Iterator[str]:
-    yield "Every infection is taken to reach the line list, and the census to be right."
+    reported = "" if study.reporting else ", and every infection to reach the line list"
+    yield f"The census is taken to be right{reported}."
     if only_cases_counted(study):
         yield (
             "The census lists only the cases, so the model takes it that nobody escaped. If "
@@ -166,6 +202,14 @@ def _assumed(study: Study) -> Iterator[str]:
         )
 
 
+_RECRUITMENT = (
+    "The model takes it that a cluster's chance of joining the study did not depend on what "
+    "happened after its first case. If clusters were recruited through any ill member, those with "
+    "more cases were likelier to join, and the secondary attack rates and the rates of spread are "
+    "too high. The ranges do not allow for that."
+)
+
+
 def trust(fit: Fit) -> Block:
     "What could make the findings wrong."
     found, flags = assess(fit), list(prior_flags(learning(fit.study, fit.posterior()), fit.study))
@@ -180,4 +224,8 @@ def trust(fit: Fit) -> Block:
     if flags:
         prior = "A prior is what was assumed of a number before the data were seen."
         said += [("Some estimates owe much to their priors.", " ".join([prior, *flags]))]
+    if fit.study.reporting:
+        said += [("The share reported is not measured.", " ".join(what_it_rests_on(fit)))]
+    if fit.study.clusters:
+        said += [("Recruitment can bias the estimates.", _RECRUITMENT)]
     return points([*said, ("Some things were assumed.", " ".join(_assumed(fit.study)))])

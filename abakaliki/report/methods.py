@@ -15,6 +15,7 @@ from ..analysis.wording import in_a_row, meaning_of, stage_names, time_unit
 from ..model.histories import horizon_of, onset_windows
 from .page import Block, paragraph
 from .phrases import is_estimated
+from .unreported import chances_of_reporting
 from ..results.fit import Fit, assess
 from ..study.describing import counted, headline, setting_in_words
 from ..study.description import EVENTS, Layer, Period, Stage, Study, Value
@@ -146,8 +147,41 @@ def _transmission(study: Study) -> Iterator[str]:
             f" until {_start(study.imports.until, study)}" if study.imports.until != np.inf else ""
         )
         yield f"From {start}, everyone also faced a daily hazard of {rate} from outside."
-    elif not imported:
+    elif not imported and not study.clusters:
         yield "The outbreak began with a single introduction."
+
+
+def _clusters(study: Study) -> Iterator[str]:
+    if clusters := study.clusters:
+        yield (
+            f"People with the same {in_a_row(clusters.by)} formed an independent "
+            "cluster. We conditioned on "
+            "each cluster's index case, which we inferred among its listed cases unless "
+            "one was marked as imported."
+        )
+        if clusters.until:
+            yield "We allowed for infections whose onset came after a cluster's follow-up ended."
+        if clusters.outside_rate:
+            rate = _value(clusters.outside_rate, study)
+            yield (
+                "From the index's infection, each member faced a daily hazard "
+                f"of {rate} from outside."
+            )
+        yield "Intervals for secondary attack rates are from a Bayesian bootstrap of the clusters."
+
+
+def _reporting(study: Study) -> Iterator[str]:
+    if study.reporting:
+        chances = (
+            _value(chance, study) + whom for whom, chance in chances_of_reporting(study).items()
+        )
+        yield (
+            "Each infection but an index or an imported case was reported with "
+            f"probability {in_a_row(chances)}. "
+            "We inferred the unreported, who were never isolated, and whose "
+            "infectivity was multiplied by "
+            f"{_value(study.reporting.infectivity, study)}."
+        )
 
 # %% ../../nbs/report/07_methods.ipynb #be94095e
 def _data(study: Study) -> Iterator[str]:
@@ -155,13 +189,15 @@ def _data(study: Study) -> Iterator[str]:
         f"We fitted a stochastic, individual-based transmission model to the onsets of "
         f"{headline(study)}, following Stockdale, Kypraios and O'Neill (2017, Epidemics 19, 13-23)."
     )
-    if study.observed_until is None:
-        yield "We assumed that the outbreak was over and that every infection was recorded."
-    else:
+    if study.observed_until is not None:
         yield (
-            f"We assumed that every onset up to {clock_of(study)(study.observed_until)} was "
-            "recorded, and inferred the infections whose onset was still to come."
+            f"Observation stopped on {clock_of(study)(study.observed_until)}, and we "
+            "inferred the infections whose onset was still to come."
         )
+    elif not (study.clusters and study.clusters.until):
+        yield f"We assumed that {'each' if study.clusters else 'the'} outbreak was over."
+    if not study.reporting:
+        yield "We assumed that every onset during observation was recorded."
     earliest, latest = onset_windows(study)
     if unsure := int((latest > earliest).sum()):
         yield f"We inferred {counted(unsure, 'onset')} not known to the instant."
@@ -201,4 +237,11 @@ def _inference(fit: Fit) -> Iterator[str]:
 def methods(fit: Fit) -> Block:
     "The data, the model and the inference, as a paper would give them."
     study = fit.study
-    return paragraph(*_data(study), *_course(study), *_transmission(study), *_inference(fit))
+    return paragraph(
+        *_data(study),
+        *_clusters(study),
+        *_course(study),
+        *_transmission(study),
+        *_reporting(study),
+        *_inference(fit),
+    )

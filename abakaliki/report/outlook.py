@@ -95,7 +95,8 @@ def quicker_isolation(fit: Fit) -> dict[str, Mapping[str, object]]:
     mean, shape = min(1.0, illness / 2), 1.0
     if study.isolation and study.isolation.delay:
         law = stage_law(
-            study.isolation.delay, {k: np.median(v) for k, v in fit.draws.parameters.items()}
+            study.isolation.delay,
+            {k: np.asarray(np.median(v)) for k, v in fit.draws.parameters.items()},
         )
         mean, shape = float(law.mean()) / 2, float(law.mean() ** 2 / law.var())
     policy = {"from": study.observed_until, "delay": {"mean": mean, "shape": shape}}
@@ -130,6 +131,8 @@ def outlook_in_words(fit: Fit, days: int) -> Iterator[str]:
     yield f"On {today}, the number of people infected but not yet seen was {unseen}."
     ahead = "day" if days == 1 else f"{days} days"
     yield f"The number of new cases to expect in the next {ahead} is {_new_cases(usual)}."
+    if fit.study.reporting:
+        yield "Those are the cases who will be reported."
     yield f"The chance that the outbreak is already over is {percent(usual.chance_over)}."
     if fit.study.imports:
         yield "That leaves aside any later introduction from outside."

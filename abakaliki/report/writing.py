@@ -23,9 +23,9 @@ from ..study.description import InputError
 PAGE, NOTEBOOK = "report.html", "report.ipynb"
 
 
-def _executed(folder: Path, by: str | None) -> nbformat.NotebookNode:
+def _executed(template: str, folder: Path, by: str | None) -> nbformat.NotebookNode:
     try:
-        notebook = execute_template("report", {"folder": ".", "by": by}, folder=folder)
+        notebook = execute_template(template, {"folder": ".", "by": by}, folder=folder)
     except NotebookFailed as failure:
         if failure.kind in (InputError.__name__, ""):  # the latter if the kernel was killed
             raise InputError(str(failure)) from None
@@ -53,6 +53,7 @@ def write_report(folder: str | os.PathLike[str], *, by: str | None = None) -> Pa
 
     The page is one file that needs no network. An earlier report is replaced, unless it has been
     edited. `by` names the column of the line list that groups the cases in figures and tables.
+    A study with clusters gets a household report, led by its secondary attack rates.
 
     >>> import abakaliki as ab
     >>> ab.fit(ab.load_study("abakaliki"), seed=1, draws=1000).save("results")
@@ -65,7 +66,7 @@ def write_report(folder: str | os.PathLike[str], *, by: str | None = None) -> Pa
     title = study.title or "Outbreak report"
     check_writable(place)
     _check_free(place, fit)
-    notebook = _executed(place, by)
+    notebook = _executed("cluster_report" if study.clusters else "report", place, by)
     written = nbformat.writes(notebook)  # type: ignore[no-untyped-call]
     for name, text in ((NOTEBOOK, written), (PAGE, page(notebook, title))):
         _check_free(place, fit)
