@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['number_cells', 'ruled_out', 'doubt_alternatives', 'check_census_holds_cases', 'check_seen_in_time', 'pool_members',
-           'doubt_flat_rates']
+           'pool_columns', 'doubt_flat_rates']
 
 # %% ../../nbs/study/11_agreement.ipynb #e7a4706f
 from collections.abc import Iterator
@@ -126,7 +126,8 @@ def _check_room(study: Study, people: People) -> None:
     cells = [(name, *cell) for name in list(crowded)[:ROWS_SHOWN] for cell in crowded[name]]
     hint = ""
     if hopeless and "people" not in text:
-        header = likely_head_count(text, people.case_text, study.attributes)
+        follow_up = study.clusters.until if study.clusters else ""
+        header = likely_head_count(text, people.case_text, [*study.attributes, follow_up])
         cells, hint = cells[:1], " With no column 'people', a row is one person."
         hint += (
             f" If {quoted(header)} is the head count, set columns.people = {quoted(header)}."
@@ -188,6 +189,11 @@ def pool_members(people: pd.DataFrame, layer: Layer) -> pd.DataFrame:
     return people[(people[list(layer.within)] != "").all(axis=1)]
 
 
+def pool_columns(study: Study, layer: Layer) -> list[str]:
+    "The columns in which the members of one pool agree."
+    return list(dict.fromkeys([*(study.clusters.by if study.clusters else ()), *layer.within]))
+
+
 def _someone_escaped(study: Study, layer: Layer) -> bool:
     "Whether an unvaccinated person shared a pool of `layer` with a case and was not infected."
     both = pd.concat(
@@ -198,7 +204,7 @@ def _someone_escaped(study: Study, layer: Layer) -> bool:
         ignore_index=True,
     )
     members = pool_members(both, layer)
-    pool = [members[name] for name in layer.within] or np.zeros(len(members))
+    pool = [members[name] for name in pool_columns(study, layer)] or np.zeros(len(members))
     at_risk = members[study.vaccine.column] == "no" if study.vaccine else True
     escaped = (members["people"] * at_risk).groupby(pool).sum() > 0
     return bool((escaped & (members["people"] < 0).groupby(pool).any()).any())

@@ -13,7 +13,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from .agreement import number_cells, pool_members, ruled_out
+from .agreement import number_cells, pool_columns, pool_members, ruled_out
 from .dates import as_dates, show_day
 from abakaliki.study.description import (
     EVENTS,
@@ -29,7 +29,7 @@ from .parameters import PRIOR_KEYS, is_improper
 from .people import wanted_columns
 from .periods import weekday_names
 from .problems import listed, quoted
-from .records import recorded_days, traced_sources
+from .records import cluster_of, follow_up, recorded_days, traced_sources
 from .settings import MULTIPLIERS, STAGES
 
 # %% ../../nbs/study/15_describing.ipynb #b850f12c
@@ -122,11 +122,68 @@ def _records(study: Study) -> list[str]:
     return lines
 
 
+def _clusters(study: Study) -> list[str]:
+    if not (clusters := study.clusters):
+        return []
+    census = first_census(study)
+    sizes = np.bincount(cluster_of(study, census), census["people"]).astype(int)
+    sizes, cases = sizes[sizes > 0], np.bincount(cluster_of(study, study.cases))
+    span = " to ".join(f"{size:,}" for size in sorted({sizes.min(), sizes.max()}))
+    lines = [
+        f"{counted(len(sizes), 'cluster')} of {span} by {' and '.join(clusters.by)}, "
+        "each with its own unknown index",
+        f"{(cases > 1).sum():,} with several cases, {(cases == 1).sum():,} with one",
+    ]
+    if without := len(sizes) - (cases > 0).sum():
+        lines[-1] += f", {without:,} with none"
+    if clusters.outside_rate is not None:
+        lines.append(
+            f"hazard {_shown(clusters.outside_rate)} a day from outside, from the index's exposure"
+        )
+    return lines
+
+
+def _reporting(study: Study) -> list[str]:
+    if not (reporting := study.reporting):
+        return []
+    census = first_census(study)
+    return [
+        f"an infection is listed with chance {_shown(reporting.probability)}; "
+        "an index or import always is",
+        *(
+            f"chance {_shown(chance)} for {column} {listed([level])} "
+            f"({counted(census['people'][census[column] == level].sum(), 'person', 'people')})"
+            for column, chances in reporting.by.items()
+            for level, chance in chances.items()
+        ),
+        f"the unreported have infectivity {_shown(reporting.infectivity)} and are never isolated",
+    ]
+
+
+def _time(study: Study) -> list[str]:
+    until, ends, lines = study.observed_until, follow_up(study), []
+    if until is not None:
+        lines.append(f"observed until {show_day(study, until)}")
+    if study.clusters and len(known := ends[np.isfinite(ends)]):
+        span = " to ".join(
+            dict.fromkeys(show_day(study, day) for day in (known.min(), known.max()))
+        )
+        lines.append(
+            f"follow-up ({quoted(study.clusters.until)}) of {counted(len(known), 'cluster')} "
+            f"ends on {span}"
+        )
+    over = "every cluster's outbreak is over" if study.clusters else "the outbreak is over"
+    return (lines or [over]) + [f"day 0 is {study.day_zero}"] * bool(study.day_zero)
+
+
 def _labels(study: Study) -> list[str]:
-    lines = []
+    lines, recorded = [], study.observed.columns if study.observed else []
+    own = {
+        "cases": [*recorded, *study.case_infectivity],
+        "census": [study.clusters.until] if study.clusters else [],
+    }
     for role, table in (("cases", study.cases), ("census", study.census)):
-        recorded = study.observed.columns if study.observed else []
-        used = wanted_columns(role, study.attributes, [*recorded, *study.case_infectivity])
+        used = wanted_columns(role, study.attributes, own[role])
         if labels := [name for name in table.columns if name not in used]:
             lines.append(f"{role}: {listed(labels, 30)}")
     return lines
@@ -135,11 +192,12 @@ def _labels(study: Study) -> list[str]:
 def _layer(study: Study, layer: Layer) -> str:
     census = first_census(study)
     members = pool_members(census[census["people"] > 0], layer)
-    sizes = members.groupby(list(layer.within) or (lambda row: 0))["people"].sum()
+    within = pool_columns(study, layer)
+    sizes = members.groupby(within or (lambda row: 0))["people"].sum()
     words = [f"{layer.name}: rate {_shown(layer.rate)}", counted(len(sizes), "pool")]
     if len(sizes):
         span = " to ".join(f"{size:,}" for size in sorted({sizes.min(), sizes.max()}))
-        words[-1] += f" of {span}" + f" by {' and '.join(layer.within)}" * bool(layer.within)
+        words[-1] += f" of {span}" + f" by {' and '.join(within)}" * bool(within)
     words += [f"only {column} {listed(values)}" for column, values in layer.among.items()]
     if rest := census["people"].sum() - sizes.sum():
         words.append(f"{rest:,} in no pool")
@@ -246,15 +304,15 @@ def setting_in_words(study: Study, name: str) -> str:
 
 # %% ../../nbs/study/15_describing.ipynb #bbc7f1f0
 def _sections(study: Study) -> dict[str, list[str]]:
-    until = study.observed_until
-    time = ["the outbreak is over" if until is None else f"observed until {show_day(study, until)}"]
     unknown = [name for name, setting in study.parameters.items() if isinstance(setting, Prior)]
     words = {name: setting_in_words(study, name) for name in study.parameters}
     sections = {
         "Cases": _cases(study),
-        "Time": time + [f"day 0 is {study.day_zero}"] * bool(study.day_zero),
+        "Time": _time(study),
         "Recorded": _records(study),
         "Census": _census(study),
+        "Clusters": _clusters(study),
+        "Reporting": _reporting(study),
         "Stages (days)": _stages(study),
         "Layers": [_layer(study, layer) for layer in study.layers],
         **_controls(study),

@@ -14,17 +14,22 @@ import pandas as pd
 
 from .agreement import doubt_alternatives, doubt_flat_rates
 from .census_doubts import doubt_pools, doubt_totals
+from .clusters import doubt_cluster_gaps, doubt_clusters
 from .description import Observed, Source, Study, source_of
 from .onset_doubts import doubt_gaps, doubt_records, doubt_span, doubt_unknown_onsets
 from .problems import Doubt
+from .reporting import doubt_forced_index
 
 # %% ../../nbs/study/21_doubts.ipynb #9a3b0afb
 def draw_doubts(study: Study, file: str = "study.toml") -> list[Doubt]:
     "The doubts that the clean tables and the model give rise to."
     found = [*doubt_alternatives(study), *doubt_totals(study), *doubt_pools(study)]
-    found += doubt_unknown_onsets(study)
+    found += [*doubt_unknown_onsets(study), *doubt_clusters(study), *doubt_forced_index(study)]
     if "onset" not in source_of(study, "cases").settled:  # or else their cause is named already
-        found += [*doubt_gaps(study), *doubt_span(study), *doubt_records(study)]
+        # Clusters share no clock, so their onsets cannot be read as one epidemic curve.
+        for doubt in (doubt_cluster_gaps,) if study.clusters else (doubt_gaps, doubt_span):
+            found += doubt(study)
+        found += doubt_records(study)
     if study.isolation and study.isolation.delay and not study.illness:
         finding = "isolation follows the onset, so with no illness stage it changes nothing."
         found.append(Doubt(f"{file}, isolation", finding, ""))

@@ -210,15 +210,22 @@ def _are_sizes(values: pd.Series) -> bool:
     return bool(numbers.median() > 120 and numbers.max() > 1.5 * numbers.min() and not like_ids)
 
 
-def doubt_missing_head_count(census: Columns, cases: Columns, attributes: Sequence[str]) -> None:
+def doubt_missing_head_count(
+    census: Columns,
+    cases: Columns,
+    attributes: Sequence[str],
+    follow_up: str = "",
+    *,
+    clustered: bool = False,
+) -> None:
     "Warn of a census that was read as a list of people, and looks like a list of groups."
     if "people" in census or _lists_onsets(census, cases):
         return
-    rows, header = len(census.text), likely_head_count(census, cases, attributes)
+    rows, header = len(census.text), likely_head_count(census, cases, [*attributes, follow_up])
     present = [name for name in attributes if name in census]
     all_differ = bool(present) and not census.text.duplicated(present).any()
     share = 0.9
-    if header:
+    if header and not clustered:  # where each cluster has a case, most people may well be cases
         share = 0.2 if _are_sizes(census.table.text[header]) else 0.5
     grouped = header and (all_differ or _is_cross_table(census, header))
     if grouped or len(cases.text) >= math.ceil(share * rows):

@@ -37,6 +37,7 @@ from abakaliki.study.misreadings import (
     refuse_notes,
     refuse_second_header,
 )
+from .parameters import LAST_SECOND
 from abakaliki.study.problems import (
     MAX_CASES,
     Problems,
@@ -66,12 +67,10 @@ OWN_COLUMNS = {
 }
 
 
-def wanted_columns(role: str, attributes: Sequence[str], of_cases: Sequence[str] = ()) -> list[str]:
-    "The columns that mean something in the table of `role`. Only the line list has `of_cases`."
+def wanted_columns(role: str, attributes: Sequence[str], own: Sequence[str] = ()) -> list[str]:
+    "The columns that mean something in the table of `role`, which alone has those of `own`."
     shared = [*attributes, *(f"{name}_before" for name in attributes)]
-    return list(
-        dict.fromkeys([*OWN_COLUMNS[role], *shared, *(of_cases if role == "cases" else ())])
-    )
+    return list(dict.fromkeys([*OWN_COLUMNS[role], *shared, *filter(None, own)]))
 
 
 @dataclass(frozen=True)
@@ -93,10 +92,9 @@ class People:
 
 # %% ../../nbs/study/08_people.ipynb #50e7d247
 def _read_calendar(
-    cases: Columns, census: Columns, names: Sequence[str], day_zero: date | None, dialect: Dialect
-) -> tuple[list[pd.Series], date | None, pd.DataFrame]:
-    "The cases' `names` and the census's moves as days, day 0, and which onsets are plain dates."
-    places = [*((cases, name) for name in names), (census, "moved_on")]
+    places: Sequence[tuple[Columns, str]], day_zero: date | None, dialect: Dialect
+) -> tuple[list[pd.Series], date | None, list[pd.Series]]:
+    "These columns, of which the onsets come first, as days; day 0; and which are plain dates."
     order = settle_date_order(places, dialect)
     read = [read_days(columns, name, order, dialect) for columns, name in places]
     onset_dates = list(read[0][1].values() or read[1][1].values())
@@ -120,12 +118,12 @@ def _read_calendar(
             numbers = numbers.where(numbers.notna(), columns[name].map(counted).astype(float))
         days.append(numbers)
     if not onset_dates:
-        refuse_date_codes(cases, days[0], zero)
+        refuse_date_codes(places[0][0], days[0], zero)
     plain = [
-        cases[n].isin(list(r[1])) & (d % 1 == 0)
-        for n, r, d in zip(ONSETS, read, days, strict=False)
+        columns[name].isin(list(dates)) & (numbers % 1 == 0)
+        for (columns, name), (_, dates), numbers in zip(places, read, days, strict=True)
     ]
-    return days, zero, pd.DataFrame(dict(zip(ONSETS, plain, strict=True)))
+    return days, zero, plain
 
 # %% ../../nbs/study/08_people.ipynb #3fcc62a9
 def _centre_dates(cases: pd.DataFrame, plain: pd.DataFrame, *, whole_day: bool) -> None:
@@ -213,12 +211,10 @@ def _copied_columns(text: Columns, observed: Observed) -> dict[str, str]:
     return {name: taken[column_key(name)] for name in absent if column_key(name) in taken}
 
 
-def _check_own_columns(text: Columns, names: Sequence[str], observed: Observed) -> None:
+def _check_own_columns(text: Columns, names: Sequence[str], of_days: Sequence[str]) -> None:
     for name in names:
         text.require(name)
-        refuse_spreadsheet_errors(
-            text, name, of_text=name not in observed.day_columns, needed=False
-        )
+        refuse_spreadsheet_errors(text, name, of_text=name not in of_days, needed=False)
 
 # %% ../../nbs/study/08_people.ipynb #2cb55ec4
 def _require_columns(columns: Columns, required: Sequence[str]) -> None:
@@ -309,29 +305,38 @@ def read_people(
     dialect: Dialect,
     observed: Observed = NOTHING_RECORDED,
     traits: Sequence[str] = (),
+    follow_up: str = "",
 ) -> People:
     "Clean the line list and the census, in that order. Only the line list has the `traits`."
     problems, of_cases = document.problems, [*traits, *observed.columns]
     used = wanted_columns("cases", attributes, of_cases)
     vaccine = next((n for n in texts_in(document["vaccine"]["column"]) if n in attributes), "")
     listed = _line_list(tables[0], used, read_selection(document), dialect, problems)
-    counted = name_columns(tables[1], wanted_columns("census", attributes), dialect, problems)
+    of_census = wanted_columns("census", attributes, [follow_up])
+    counted = name_columns(tables[1], of_census, dialect, problems)
+    borders = [name for name in texts_in(document["clusters"]["by"]) if name in attributes]
     refuse_second_header(counted, ["people"])
-    doubt_missing_head_count(counted, listed, attributes)
+    doubt_missing_head_count(counted, listed, attributes, follow_up, clustered=bool(borders))
     for text, role in zip((listed, counted), OWN_COLUMNS, strict=True):
         wanted = wanted_columns(role, attributes)
         doubt_near_misses(
             text,
             [n for n in wanted if n not in ("case", "onset", *attributes)],
-            [*wanted, *of_cases],
+            [*wanted, *of_cases, follow_up],
         )
         refuse_spreadsheet_errors(text, vaccine, of_text=False, needed=True)
         _check_table(text, role, attributes)
+        for name in filter(text.__contains__, borders):
+            message = "empty, but everybody must be in a cluster. Fill it in, or delete the row."
+            text.refuse(name, text[name] == "", message)
     copied = _copied_columns(listed, observed)
     own = [name for name in of_cases if name not in (*copied, "onset")]
-    _check_own_columns(listed, own, observed)
+    _check_own_columns(listed, own, observed.day_columns)
+    census_days = ["moved_on", *filter(None, [follow_up])]
+    _check_own_columns(counted, census_days[1:], census_days)
     dated = [*ONSETS, "moved_on", *(name for name in observed.day_columns if name in own)]
-    days, day_zero, plain = _read_calendar(listed, counted, dated, day_zero, dialect)
+    places = [*((listed, name) for name in dated), *((counted, name) for name in census_days)]
+    days, day_zero, plain = _read_calendar(places, day_zero, dialect)
     cases = pd.DataFrame(dict(zip(dated, days, strict=False)))
     for name, original in copied.items():
         cases[name] = cases[original]
@@ -341,7 +346,7 @@ def read_people(
         cases[observed.infector] = read_sources(listed, observed.infector)
     cases["case"] = listed["case"]
     cases["imported"] = read_yes_or_no(listed, "imported", empty="no") == "yes"
-    census = pd.DataFrame({"moved_on": days[-1]})
+    census = pd.DataFrame(dict(zip(census_days, days[len(dated) :], strict=True)))
     census["people"] = read_counts(counted, "people", dialect) if "people" in counted else 1
     census["alternative"] = _one_spelling([counted["alternative"]])[0]
     for name in attributes:
@@ -356,9 +361,12 @@ def read_people(
         doubt_count_of_cases(listed)
         _check_ids(listed)
     if has_times(cases, day_zero, observed):
-        _centre_dates(cases, plain, whole_day=document["whole_day_onsets"].value is True)
+        plain_onsets = pd.DataFrame(dict(zip(ONSETS, plain, strict=False)))
+        _centre_dates(cases, plain_onsets, whole_day=document["whole_day_onsets"].value is True)
+        if follow_up:  # as for observed_until, a plain date includes all of its own
+            census[follow_up] += plain[-1] * LAST_SECOND
     _check_onsets(listed, cases)
     cases.loc[cases["onset"].notna(), ["onset_from", "onset_to"]] = float("nan")
     cases = _with_labels(cases, listed, used)
-    census = _with_labels(census, counted, wanted_columns("census", attributes))
+    census = _with_labels(census, counted, of_census)
     return People(cases, census, listed, counted, day_zero, of_cases)

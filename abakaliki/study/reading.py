@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..plumbing.folders import finish_replacing
 from .agreement import check_census_holds_cases, check_seen_in_time
+from .clusters import check_clusters
 from .columns import Columns, Dialect, has_column, read_dialect
 from .contradictions import check_records
 from .description import InputError, Source, Study
@@ -32,7 +33,8 @@ from abakaliki.study.documents import (
 from .doubts import draw_doubts
 from .people import ONSETS, OWN_COLUMNS, People, read_people, wanted_columns
 from .problems import Problems, did_you_mean, listed, quoted
-from .recording import read_recorded_columns
+from .recording import read_follow_up_column, read_recorded_columns
+from .reporting import check_reporting
 from .selection import population_table, read_selection
 from .settings import check_format, read_attributes, read_day_zero, read_model
 from .spellings import column_key
@@ -138,9 +140,13 @@ def assemble(
     dialect, mentioned = read_dialect(document), read_attributes(document)
     taken = [name for role in OWN_COLUMNS for name in wanted_columns(role, mentioned)]
     recorded = read_recorded_columns(document["observed"], taken)
-    day_zero = read_day_zero(document["day_zero"])
+    follow_up = read_follow_up_column(document["clusters"]["until"], taken)
+    day_zero, own = (
+        read_day_zero(document["day_zero"]),
+        {"cases": recorded.columns, "census": [follow_up]},
+    )
     fetched = [
-        _fetch(sources, role, document, wanted_columns(role, mentioned, recorded.columns), dialect)
+        _fetch(sources, role, document, wanted_columns(role, mentioned, own[role]), dialect)
         for role in OWN_COLUMNS
     ]
     tables = [table for table in fetched if table]
@@ -150,21 +156,28 @@ def assemble(
     needed = read_attributes(document, ["susceptibility"])
     attributes = [n for n in mentioned if n in needed or has_column(tables[1], n, dialect)]
     traits = [name for name in mentioned if name not in attributes]
-    people = read_people(tables, attributes, document, day_zero, dialect, recorded, traits)
-    used = [*taken, *recorded.columns, *wanted_columns("cases", list(once_used))]
+    people = read_people(
+        tables, attributes, document, day_zero, dialect, recorded, traits, follow_up
+    )
+    used = [*taken, *recorded.columns, follow_up, *wanted_columns("cases", list(once_used))]
     _check_headers(document, people, [*used, *read_selection(document).columns])
     onsets_read = "onset" not in people.case_text.spoilt
     day_zero = people.day_zero or (None if onsets_read else _ANY_DAY)
     study = read_model(
-        document, {"cases": people.cases, "census": people.census}, day_zero, recorded
+        document, {"cases": people.cases, "census": people.census}, day_zero, recorded, follow_up
     )
     study = replace(study, _sources=(_source(people.case_text), _source(people.census_text)))
+    if study.clusters and not set(study.clusters.by) <= set(attributes):
+        problems.settle()  # a column that cannot be an attribute was named
     if onsets_read or people.day_zero:
         check_seen_in_time(study, people)
     if not people.case_text.spoilt & {"case", *ONSETS, *recorded.day_columns}:
         check_records(study, problems)
     if people.comparable and set(study.attributes) <= set(attributes):
         check_census_holds_cases(study, people)
+    if not problems.errors:
+        check_clusters(study, problems)
+        check_reporting(study, problems)
     if problems.errors:
         problems.settle()
     problems.doubts += map(str, draw_doubts(study, file))
@@ -209,6 +222,7 @@ def load_study(
     before = Entry(written, file, Problems())  # a change may leave a column with no use
     once_used = [*read_attributes(before), *read_selection(before).columns]
     once_used += read_recorded_columns(before["observed"], ()).columns
+    once_used += texts_in(before["clusters"]["until"])
     study = assemble(settings, sources, file, problems, once_used=once_used)
     problems.settle()
     return study

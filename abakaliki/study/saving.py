@@ -24,12 +24,14 @@ from abakaliki.plumbing.folders import (
 )
 from abakaliki.study.description import (
     EVENTS,
+    Clusters,
     InputError,
     Isolation,
     Layer,
     Observed,
     Period,
     Prior,
+    Reporting,
     Stage,
     Study,
     Value,
@@ -90,6 +92,15 @@ def _observed(observed: Observed) -> Settings:
     )
 
 
+def _clusters(clusters: Clusters) -> Settings:
+    return _given(by=list(clusters.by), until=clusters.until, outside_rate=clusters.outside_rate)
+
+
+def _reporting(reporting: Reporting) -> Settings:
+    infectivity = None if reporting.infectivity == 1 else reporting.infectivity
+    return _given(probability=reporting.probability, infectivity=infectivity, by=reporting.by)
+
+
 def _parameter(setting: float | Prior) -> object:
     if not isinstance(setting, Prior):
         return setting
@@ -129,6 +140,8 @@ def settings_of(study: Study) -> Settings:
         superspreading=_given(dispersion=study.dispersion),
         periods={period.name: _period(period, study) for period in study.periods},
         observed=study.observed and _observed(study.observed),
+        clusters=study.clusters and _clusters(study.clusters),
+        reporting=study.reporting and _reporting(study.reporting),
         parameters={name: _parameter(setting) for name, setting in study.parameters.items()},
     )
 

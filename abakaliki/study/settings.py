@@ -17,11 +17,13 @@ import pandas as pd
 
 from abakaliki.study.description import (
     EVENTS,
+    Clusters,
     Imports,
     Isolation,
     Layer,
     Observed,
     Period,
+    Reporting,
     Stage,
     Study,
     Vaccine,
@@ -38,6 +40,7 @@ from abakaliki.study.parameters import (
     RATE,
     START,
     Numbers,
+    Role,
     as_date,
     is_improper,
     limits_of,
@@ -60,6 +63,7 @@ _PLAIN_KEYS = (
 _TABLES = (
     *("stages", "layers", "isolation", "vaccine", "imports", *MULTIPLIERS, "parameters"),
     *("observed", "periods", "superspreading", "columns", "none", "sheets", "cases_where"),
+    *("clusters", "reporting"),
 )
 
 
@@ -95,13 +99,14 @@ def _section(entry: Entry, keys: Sequence[str]) -> bool:
 
 # %% ../../nbs/study/10_settings.ipynb #810ad9ed
 def read_attributes(document: Entry, multipliers: Sequence[str] = MULTIPLIERS) -> list[str]:
-    "The columns that the layers, the vaccine and these `multipliers` mention."
+    "The columns that the layers, vaccine, clusters, reporting and these `multipliers` mention."
     mentions: list[tuple[str, Entry]] = []
     for layer in entries(document["layers"]).values():
         mentions += [(name, layer["within"]) for name in texts_in(layer["within"])]
         mentions += entries(layer["among"]).items()
-    vaccine = document["vaccine"]["column"]
-    mentions += [(name, vaccine) for name in texts_in(vaccine)]
+    for entry in (document["vaccine"]["column"], document["clusters"]["by"]):
+        mentions += [(name, entry) for name in texts_in(entry)]
+    mentions += entries(document["reporting"]["by"]).items()
     for kind in multipliers:
         mentions += entries(document[kind]).items()
     reserved = {column_key(name) for names in OWN_COLUMNS.values() for name in names}
@@ -201,6 +206,15 @@ def _read_imports(entry: Entry, numbers: Numbers) -> Imports | None:
     return Imports(rate, start, numbers.value(entry["until"], START, math.inf))
 
 
+def _read_clusters(entry: Entry, numbers: Numbers, until: str) -> Clusters | None:
+    if not _section(entry, ("by", "until", "outside_rate")):
+        return None
+    if entry["by"].value in (None, []):
+        entry["by"].expect('the columns that name a cluster, such as ["household"]')
+    rate = numbers.value(entry["outside_rate"], RATE) if entry["outside_rate"].given else None
+    return Clusters(by, until, rate) if (by := tuple(texts_in(entry["by"]))) else None
+
+
 def _read_dispersion(entry: Entry, numbers: Numbers) -> Value | None:
     given = _section(entry, ("dispersion",))
     return numbers.value(entry["dispersion"], POSITIVE) if given else None
@@ -235,18 +249,34 @@ def _read_layer(entry: Entry, numbers: Numbers, census: pd.DataFrame) -> Layer:
 
 
 def _read_multipliers(
-    tables: Mapping[str, Entry], numbers: Numbers, spelled: Callable[[Entry, str, str], str]
+    tables: Mapping[str, Entry],
+    numbers: Numbers,
+    spelled: Callable[[Entry, str, str], str],
+    role: Role = MULTIPLIER,
 ) -> dict[str, dict[str, Value]]:
+    noun, example = (
+        ("chance", "untested = 0") if role is CHANCE else ("multiplier", 'child = "s_child"')
+    )
     found: dict[str, dict[str, Value]] = {}
     for column, table in tables.items():
         for value, multiplier in entries(table).items():
             level = spelled(multiplier, value, column)
             if level in found.setdefault(column, {}):
-                multiplier.refuse(f"{quoted(level)} already has a multiplier.")
-            found[column][level] = numbers.value(multiplier, MULTIPLIER)
+                multiplier.refuse(f"{quoted(level)} already has a {noun}.")
+            found[column][level] = numbers.value(multiplier, role)
         if table.value == {}:
-            table.expect('a multiplier for some value, such as { child = "s_child" }')
+            table.expect(f"a {noun} for some value, such as {{ {example} }}")
     return found
+
+
+def _read_reporting(entry: Entry, numbers: Numbers, census: pd.DataFrame) -> Reporting | None:
+    if not _section(entry, ("probability", "by", "infectivity")):
+        return None
+    by = _read_multipliers(
+        entries(entry["by"]), numbers, partial(_as_in_census, census=census), CHANCE
+    )
+    probability = numbers.value(entry["probability"], CHANCE, 1.0 if by else None)
+    return Reporting(probability, by, numbers.value(entry["infectivity"], MULTIPLIER, 1.0))
 
 # %% ../../nbs/study/10_settings.ipynb #51b5d4b5
 def _check_times(study: Study, document: Entry) -> None:
@@ -264,6 +294,28 @@ def _check_times(study: Study, document: Entry) -> None:
         document["observed"]["end"].refuse(
             "with no illness stage, infectiousness ends at the onset. Add that stage, or delete "
             "this and give these days as the onsets."
+        )
+
+
+def _check_clusters(study: Study, document: Entry) -> None:
+    if not study.clusters:
+        return
+    if study.imports:
+        document["imports"].refuse(
+            "cannot go with clusters, which each have their own index and clock. For infection "
+            "from outside, give clusters.outside_rate instead."
+        )
+    for layer in study.layers:
+        if layer.others_meet_everyone:
+            document["layers"][layer.name]["others"].refuse(
+                "cannot go with clusters, as no layer reaches across them. Delete this key."
+            )
+    if study.clusters.outside_rate and not (
+        document["clusters"]["until"].given or document["observed_until"].given
+    ):
+        document["clusters"]["outside_rate"].refuse(
+            "needs an end of follow-up, or everybody would be infected in the end. Name the "
+            "census column that holds it in clusters.until, or give observed_until."
         )
 
 
@@ -289,11 +341,12 @@ def _check_whole(study: Study, document: Entry) -> None:
             "Give this a proper prior, such as { uniform = [0, 5] }."
         )
     fixed = [study.vaccine.column] if study.vaccine else []
+    fixed += study.reporting.by if study.reporting else ()
     for column in (*fixed, *study.susceptibility, *study.infectivity):
         if f"{column}_before" in study.census:
             document.refuse(
-                f"{quoted(column)} sets a vaccine or a multiplier, so it cannot change at a move. "
-                f"Delete the column {quoted(column + '_before')}."
+                f"{quoted(column)} sets a vaccine, a chance or a multiplier, so it cannot change "
+                f"at a move. Delete the column {quoted(column + '_before')}."
             )
 
 # %% ../../nbs/study/10_settings.ipynb #3c5cac9d
@@ -302,6 +355,7 @@ def read_model(
     tables: Mapping[str, pd.DataFrame],
     day_zero: date | None,
     recorded: Observed = NOTHING_RECORDED,
+    follow_up: str = "",
 ) -> Study:
     "The study that `document` describes. It is only to be used if no problem was reported."
     numbers = Numbers(document["parameters"], day_zero)
@@ -319,6 +373,9 @@ def read_model(
         document["observed"]["isolation"].given,
         has_times(cases, day_zero, recorded),
     )
+    hiding = [
+        e.key for e in (until, document["clusters"]["until"], document["reporting"]) if e.given
+    ]
     study = Study(
         title=tidy(text_in(document["title"]) or ""),
         cases=cases.reset_index(drop=True),
@@ -337,11 +394,14 @@ def read_model(
         dispersion=_read_dispersion(document["superspreading"], numbers),
         periods=tuple(read_period(e, numbers, layers) for e in periods if _section(e, PERIOD_KEYS)),
         observed=_read_observed(document["observed"], numbers, recorded),
+        clusters=_read_clusters(document["clusters"], numbers, follow_up),
+        reporting=_read_reporting(document["reporting"], numbers, census),
         observed_until=numbers.last_instant(until, by_clock=by_clock) if until.given else None,
         whole_day_onsets=whole.value is True,
         day_zero=day_zero,
-        parameters=read_parameters(numbers, ongoing=until.given),  # last, once every use is known
+        parameters=read_parameters(numbers, hiding="".join(hiding[:1])),  # last, after every use
     )
     _check_whole(study, document)
     _check_times(study, document)
+    _check_clusters(study, document)
     return study
