@@ -7,13 +7,16 @@ import pandas as pd
 import pytest
 
 import abakaliki as ab
+from abakaliki.evidence.designs import make_design
 from abakaliki.model.histories import HISTORY, NO_LAYER, NOBODY
 from abakaliki.sampler.draws import Draws
 
 TODAY = 10
 # The listed case is ill from day 8 to day 18. Control never starts unless a test starts it.
-ILL = (5.0, 8.0, 8.0, 3.0, 0.0, 10.0, 1.0, 0.0, 0.0, 0, NOBODY, NO_LAYER, 0, False)
-UNSEEN = (9.0, 12.5, 12.5, 3.5, 0.0, 1e-9, 1.0, 0.0, 0.0, 0, 0, 0, 0, False)
+ILL = (5.0, 8.0, 8.0, 3.0, 0.0, 10.0, 1.0, 0.0, 0.0, 0, NOBODY, NO_LAYER, 0, False, False)
+UNSEEN = (9.0, 12.5, 12.5, 3.5, 0.0, 1e-9, 1.0, 0.0, 0.0, 0, 0, 0, 0, False, False)
+# Ill from day 9 to day 19, and never reported.
+UNREPORTED = (8.5, 9.0, 9.0, 0.5, 0.0, 10.0, 1.0, 0.0, 0.0, 0, 0, 0, 0, False, True)
 
 
 def known_state(*histories, people=(2, 0), **settings):
@@ -32,9 +35,9 @@ def known_state(*histories, people=(2, 0), **settings):
         | settings,
     )
     zero, snapshot = np.zeros((1, 1), int), np.array(list(histories), HISTORY).view(np.recarray)
-    return ab.Fit(
-        study, Draws({}, zero, zero + len(histories) - 1, zero, zero[0], snapshot, 1, 0), 1
-    )
+    unseen = zero + np.sum(snapshot.onset > TODAY)
+    unreported = len(histories) - 1 - unseen
+    return ab.Fit(study, Draws({}, zero, unseen, zero, unreported, zero[0], snapshot, 1, 0), 1)
 
 
 def assert_chance(found, exact):
@@ -84,6 +87,31 @@ def test_introductions_add_cases_but_do_not_keep_an_outbreak_going():
     forecast = ab.forecast(fit, days=8, seed=1)
     assert forecast.chance_over == 1
     assert_chance(forecast.futures()["cases"].mean(), 1 - math.exp(-0.1 * 5))
+
+
+def test_the_unreported_go_on_infecting_and_only_the_reported_are_counted():
+    fit = known_state(
+        ILL,
+        UNREPORTED,
+        people=(3, 0),
+        isolation={"from": 0, "delay": {"mean": 1, "sd": 0.001}},
+        reporting={"probability": 0.6, "infectivity": 2},
+    )
+    forecast, pair_rate = ab.forecast(fit, days=8, seed=1), 2 * 0.1 / 2
+    assert forecast.futures()["unseen"].max() == 0
+    assert_chance(forecast.chance_over, math.exp(-pair_rate * 9))
+    assert_chance(forecast.futures()["cases"].mean(), 0.6 * (1 - math.exp(-pair_rate * 5)))
+
+
+def test_one_who_will_not_be_reported_is_unseen_but_no_case_to_come():
+    fit = known_state(ILL, (*UNSEEN[:-1], True), reporting={"probability": 0.6})
+    assert ab.forecast(fit, days=4, seed=1).summary()["mean"].tolist() == [1, 0, 0]
+
+
+def test_clusters_with_their_own_follow_up_have_no_forecast():
+    fit = ab.Fit(make_design("clusters, followed up").study, known_state(ILL).draws, 1)
+    with pytest.raises(ab.InputError, match="no one day to forecast from"):
+        ab.forecast(fit)
 
 
 @pytest.mark.parametrize(

@@ -172,7 +172,10 @@ def test_a_sweep_leaves_a_true_tree_and_a_true_total_dose(seed):
     assert (histories.onset[: len(study.cases)] <= model.listed.latest).all()
 
     if not study.vaccine:
-        ends = [*histories.exposure, *[model.clusters.horizon[0]] * (len(literal.people) - len(histories))]
+        ends = [
+            *histories.exposure,
+            *[model.clusters.horizon[0]] * (len(literal.people) - len(histories)),
+        ]
         total = sum(literal.dose(j, end) for j, end in enumerate(ends) if j not in founders)
         assert state.auxiliary.running.total_dose[0] == pytest.approx(total, abs=1e-8)
 

@@ -1,6 +1,7 @@
 """Simulating from studies and fits: starts, changes, limits and bad input."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def made_up_fit():
     parameters["t_q"] = 40.0 + numbers
     nothing = np.zeros((2, 5), int)
     draws = Draws(
-        parameters, numbers % 5, nothing, nothing, np.zeros(0, int), np.zeros(0, HISTORY), 32, 0.0
+        parameters, numbers % 5, *[nothing] * 3, np.zeros(0, int), np.zeros(0, HISTORY), 32, 0.0
     )
     return ab.Fit(ab.load_study(), draws, 1)
 
@@ -176,3 +177,86 @@ def test_too_many_small_outbreaks_are_refused_before_memory_runs_out(monkeypatch
     monkeypatch.setattr(simulator, "MOST_INFECTIONS", 5000)
     with pytest.raises(ab.InputError, match="too many to keep"):
         ab.simulate(small(), seed=1, **options)
+
+
+def households(**settings):
+    """Three houses of four. The first two have cases, and are followed to days of their own."""
+    cases = {"case": list("abc"), "onset": [2, 0, 100], "house": list("AAB")}
+    census = {"house": list("ABC"), "people": [4] * 3, "left": [5, 110, 50]}
+    clusters = {"by": ["house"], "until": "left", "outside_rate": 0.05}
+    return small(cases, census, clusters=clusters, **settings)
+
+
+def test_each_cluster_has_its_own_index_clock_and_hazard():
+    cases = ab.simulate(households(layers={"town": {"rate": 0}}), outbreaks=3000, seed=1).cases()
+    index = cases.query("source == 'index'")
+    assert index[["house", "onset"]].values.tolist() == [["A", 0], ["B", 100]] * 3000
+    infected = cases.query("source == 'outside'")["house"].value_counts() / 9000
+    exact = 1 - np.exp(-0.05 * pd.Series({"A": 5, "B": 10}))
+    assert set(infected.index) == {"A", "B"}
+    assert ((infected - exact).abs() < 4 * np.sqrt(exact * (1 - exact) / 9000)).all()
+
+
+def test_sizes_and_line_lists_leave_out_the_unreported():
+    stages = {"latent": {"mean": 1, "sd": 1}, "illness": {"mean": 2, "shape": 1}}
+    study = households(stages=stages, reporting={"probability": 0.5})
+    outbreaks = ab.simulate(study, outbreaks=40, seed=1, final_size=4)
+    table, cases = outbreaks.table(), outbreaks.cases()
+    assert (table["size"] == 4).all() and table["unreported"].any() and table["unseen"].any()
+    assert (table["true_size"] + table["unseen"]).tolist() == cases["outbreak"].value_counts(
+        sort=False
+    ).tolist()
+    assert cases.query("source == 'index'")["reported"].all()
+    for outbreak, listed in cases.query("seen and reported").groupby("outbreak"):
+        assert (
+            outbreaks.study(outbreak).cases["case"].tolist() == listed["case"].astype(str).tolist()
+        )
+
+
+@pytest.mark.parametrize("trust", [0.0, 1.0])
+def test_traced_sources_are_listed_cases_of_the_same_cluster(trust):
+    cases = {
+        "case": list("abcd"),
+        "onset": [0, 1, 0, 1],
+        "house": list("AABB"),
+        "by": ["", "a", "", "c"],
+    }
+    study = small(
+        cases,
+        {"house": list("AB"), "people": [8, 8]},
+        clusters={"by": ["house"]},
+        reporting={"probability": 0.6},
+        observed={"infector": "by"},
+    )
+    study = replace(study, observed=replace(study.observed, infector_trust=trust))
+    outbreaks, links = ab.simulate(study, outbreaks=20, seed=1), 0
+    for outbreak, whole in outbreaks.cases().groupby("outbreak"):
+        listed = outbreaks.study(outbreak).cases.set_index("case")
+        traced = listed[listed["by"] != ""]
+        assert listed.loc[traced["by"], "house"].tolist() == traced["house"].tolist()
+        if trust:
+            true = whole.set_index("case").loc[traced.index.astype(int), "infector"]
+            assert true.astype(str).tolist() == traced["by"].tolist()
+        links += len(traced)
+    assert links > 20
+
+
+@pytest.mark.parametrize(
+    ("onset", "whole_days"), [("2020-03-04", False), ("2020-03-04 10:00", True)]
+)
+def test_a_simulated_study_keeps_its_days_and_records_no_later_end(tmp_path, onset, whole_days):
+    study = small(
+        {"case": ["a"], "onset": [onset], "well": ["2020-03-06"]},
+        day_zero="2020-03-01",
+        whole_day_onsets=whole_days,
+        observed={"end": "well"},
+        observed_until="2020-03-08",
+    )
+    simulated = ab.simulate(study, outbreaks=1, seed=1, final_size=12).study(0)
+    assert simulated.day_begins == study.day_begins
+    assert (
+        simulated.cases["well"].isna().any()
+        and simulated.cases["well"].max() <= study.observed_until
+    )
+    ab.save_study(simulated, tmp_path / "simulated")
+    assert ab.load_study(tmp_path / "simulated").day_begins == study.day_begins

@@ -21,10 +21,10 @@ VALUES = {
     **{"s_child": 2.0, "a_child": 0.5, "alpha": 0.4, "hazard": 0.01, "t_hazard": 2.0},
     **{"control": 0.4, "t_on": 8.0, "t_off": 15.0, "t_over": 4.0, "k": 0.5, "a_vomited": 3.0},
     **{f"{stage}_sd": 1.2 for stage in ("latent", "prodrome", "illness", "delay")},
-    "trust": 0.5,
+    **{"trust": 0.5, "reported": 0.5, "a_unreported": 2.0},
 }
 RUNS = 1200
-# About 30 means in each of 10 comparisons: a correct simulator exceeds this one time in 500.
+# About 30 means in each of 15 comparisons: a correct simulator exceeds this one time in 300.
 LIMIT = 4.5
 
 
@@ -34,6 +34,7 @@ def features(outbreak, cells):
         [
             [len(outbreak), outbreak["exposure"].max(), np.median(outbreak["onset"])],
             [np.sum(outbreak["infector"] == source) for source in (0, OUTSIDE)],
+            [outbreak["unreported"].sum(), outbreak["isolation_recorded"].sum()],
             [*stages.mean(axis=1), outbreak["illness"].mean(), outbreak["delay"].mean()],
             [np.sum(outbreak["layer"] == layer) for layer in range(4)],
             np.bincount(outbreak["cell"], minlength=cells),
@@ -51,8 +52,11 @@ def worst_gap(study, alternative=0, start=-math.inf, unprotected=None, fast_valu
     given = Conditions(values, alternative, start, horizon, NO_LIMIT, chances)
     options = {"start": start, "horizon": horizon, "unprotected": chances if unprotected else None}
 
+    # Two founders share a cluster, another has one, and the third has none.
+    founders = {0: 1.0, 4: 3.0, 10: 6.0} if study.clusters else {0: 1.0, 4: 1.0}
+
     def past():
-        return np.concatenate([literal_case(town, cell, 1.0, rng) for cell in (0, 4)])
+        return np.concatenate([literal_case(town, *founder, rng) for founder in founders.items()])
 
     fast = [features(simulator.carry_on(past(), given, rng), cells) for _ in range(3 * RUNS)]
     slow = [features(literal_outbreak(town, past(), rng, **options), cells) for _ in range(RUNS)]
@@ -72,6 +76,9 @@ def worst_gap(study, alternative=0, start=-math.inf, unprotected=None, fast_valu
         ("all, with no latent stage", 1),
         ("all records, with no latent stage", 0),
         ("all records, with exact onsets", 2),
+        ("clusters, followed up", 0),
+        ("all records, some unreported", 0),
+        ("all, in clusters", 1),
     ],
 )
 def test_twins_agree(name, alternative):

@@ -101,7 +101,7 @@ class Forecast:
 
     @property
     def chance_over(self) -> float:
-        """The chance that nobody is infected but unseen, and no listed case infects anyone again.
+        """The chance that nobody is infected but unseen, and no case so far infects anyone again.
 
         Later introductions from outside do not count.
 
@@ -153,6 +153,8 @@ def _check_change(fitted: Simulator, changed: Simulator, old: Floats, new: Float
     kept = {
         "observed_until": before.observed_until == after.observed_until,
         "the census, or the columns that tell people apart": same_cells and same_counts,
+        "the clusters": np.array_equal(people.cluster, new_people.cluster)
+        and np.array_equal(people.follow_up, new_people.follow_up),
         "the line list": before.cases.equals(after.cases),
         "the vaccine": same_vaccinated and np.array_equal(*efficacies),
     }
@@ -214,12 +216,13 @@ def _futures(
     allowance = simulator.allowance(values, runs, keeps_cases=False)
     for past, conditions in _snapshots(fit, simulator, days, rng):
         histories, stopped = simulator.carry_on_within(allowance, past, conditions, rng)
-        day = np.ceil(histories["onset"][listed:] - today)
+        later, unseen = histories[listed:], past[listed:][past["onset"][listed:] > today]
+        day = np.ceil(later["onset"][~later["unreported"]] - today)
         yield (
             np.bincount(day[day <= days].astype(int), minlength=days + 1)[1:],
-            len(past) - listed,
-            np.sum(past["infectious"][listed:] <= today),
-            len(past) == listed and not simulator.spreads_again(past, conditions, rng),
+            len(unseen),
+            np.sum(unseen["infectious"] <= today),
+            len(unseen) == 0 and not simulator.spreads_again(past, conditions, rng),
             min(int(histories["exposure"][-1] - today), days - 1) if stopped else days,
         )
 
@@ -239,6 +242,9 @@ def forecast(
     only those who have not been isolated yet. The same `seed` gives the same forecast. Futures
     that run away are stopped, with a warning.
 
+    With `[reporting]`, the cases to come are those that will be reported. The unseen are all who
+    are infected and have had no onset, whether or not they will be.
+
     >>> import abakaliki as ab
     >>> so_far = ab.study_as_of(ab.load_study("abakaliki-classic"), 30)
     >>> fit = ab.fit(so_far, seed=1, draws=15_000)
@@ -247,6 +253,12 @@ def forecast(
     """
     check_fit(fit)
     whole_number("days", days, 1, 3650)
+    if fit.study.clusters and fit.study.clusters.until:
+        raise InputError(
+            "With clusters.until, each cluster was followed to a day of its own, so there is no "
+            "one day to forecast from. Use simulate to see what such clusters give, or fit the "
+            "clusters that are still followed with observed_until in place of clusters.until."
+        )
     if fit.study.observed_until is None:
         raise InputError(
             "The study has no observed_until, so its outbreak is over and there is nothing to "

@@ -84,12 +84,14 @@ def simulate(
     """Simulate outbreaks from a fit's posterior draws, or from a study's fixed values.
 
     Each starts from a person like the earliest case, with that case's onset. A study with imported
-    cases or a hazard from outside starts from those instead. It runs until it is over, or until
-    the study's `observed_until`.
+    cases or a hazard from outside starts from those instead. With `[clusters]`, an outbreak is the
+    whole study over again, and each cluster starts in this way. It runs until it is over, or until
+    the study's `observed_until` or `clusters.until`.
 
     `changes` maps dotted keys of the study file to new values; `{"parameters.NAME": NUMBER}`
     replaces that parameter in every draw. With `final_size`, each outbreak is simulated again, at
-    the same values, until it has exactly that many cases. The same `seed` gives the same outbreaks.
+    the same values, until it has exactly that many listed cases. The same `seed` gives the same
+    outbreaks.
 
     If the outbreaks would have more than about twenty million cases between them, the large ones
     are all stopped at one size, with a warning, and `Outbreaks.table` marks them as `stopped`.

@@ -159,6 +159,14 @@ def _case_table(outbreaks: "Outbreaks") -> pd.DataFrame:
     return _beside(table, cell_table(study).iloc[cases["cell"]].reset_index(drop=True))
 
 # %% ../../nbs/simulation/05_outbreaks.ipynb #deff5c15
+def _with_same_days(study: Study) -> Study:
+    "`study`, set to record dates if the real one did and times if it did, where that matters."
+    by_day = any(period.days or period.weekdays for period in study.periods)
+    if study.day_zero and (by_day or (study.observed and study.observed.day_columns)):
+        return replace(study, whole_day_onsets=study.day_begins != 0)
+    return study
+
+
 def _as_study(outbreaks: "Outbreaks", outbreak: int) -> Study:
     if not isinstance(outbreak, int | np.integer) or not 0 <= outbreak < len(outbreaks):
         last = len(outbreaks) - 1
@@ -168,14 +176,16 @@ def _as_study(outbreaks: "Outbreaks", outbreak: int) -> Study:
             f"Outbreak {outbreak} ran away and was stopped, so its line list is not whole. "
             "Choose one that .table() does not mark as stopped, or simulate fewer outbreaks."
         )
-    study = outbreaks._study
+    study = _with_same_days(outbreaks._study)
     histories = outbreaks._histories[outbreaks._bounds[outbreak] : outbreaks._bounds[outbreak + 1]]
     histories = _in_order_of_onset(histories, np.zeros(len(histories), int), np.zeros(1, int))
     observed = study.observed or Observed()
     trust = observed.infector_trust
     trust = outbreaks._parameters[trust][outbreak] if isinstance(trust, str) else trust
     cases = line_list(study, cell_table(study), histories, trust, np.random.default_rng(outbreak))
-    cases = cases.fillna({observed.infector: ""})
+    cases, horizon = cases.fillna({observed.infector: ""}), horizons_of(study)
+    for name in observed.end:
+        cases[name] = cases[name].mask(cases[name] > horizon[cluster_of(study, cases)])
     if cases.empty:
         raise InputError(
             f"Outbreak {outbreak} has no cases, so there is nothing to fit. "
@@ -247,7 +257,8 @@ class Outbreaks:
 
         It has the simulated line list, and the census and model that made it. A parameter that
         has a prior in the original study has that prior again, even if it was set to a number
-        for the simulation.
+        for the simulation. Each case has the number that it has in `cases`, where the unreported
+        are too.
 
         >>> len(outbreaks.study(0).cases)
         32
