@@ -30,9 +30,11 @@ def cell_table(study: Study) -> pd.DataFrame:
 
 
 def _cell_of_each(rows: pd.DataFrame, cells: pd.DataFrame) -> Ints:
-    numbered = cells.assign(**{" cell": np.arange(len(cells))})
-    found = rows[list(cells.columns)].merge(numbered, how="left", on=list(cells.columns))
-    return np.array(found[" cell"], np.int64)
+    number = np.zeros(len(cells) + len(rows), np.int64)
+    for column in cells:
+        codes, levels = pd.factorize(np.concatenate([cells[column], rows[column]]))
+        number = pd.factorize(number * (len(levels) + 1) + codes + 1)[0]
+    return number[len(cells) :]  # numbered by first mention, so the cells keep their own numbers
 
 
 def _head_counts(study: Study, cells: pd.DataFrame) -> Ints:

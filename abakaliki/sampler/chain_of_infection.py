@@ -30,7 +30,8 @@ _ANYBODY, _MARGIN = -3, 1e-7
 
 def _limits(model: Model) -> pd.DataFrame:
     "Each case's windows, narrowed so that its events can come in order."
-    limits, stages = pd.DataFrame(model.windows), model.roles.stages.present * _MARGIN
+    limits = {name: model.windows[name] for name in model.windows.dtype.names}
+    stages = model.roles.stages.present * _MARGIN
     limits["onset_from"], limits["onset_to"] = model.listed.earliest, model.listed.latest
     steps = list(zip(pairwise(["exposure", "infectious", "onset", "end"]), stages, strict=False))
     for (first, second), least in steps:
@@ -39,7 +40,7 @@ def _limits(model: Model) -> pd.DataFrame:
         )
     for (first, second), least in reversed(steps):
         limits[f"{first}_to"] = np.minimum(limits[f"{first}_to"], limits[f"{second}_to"] - least)
-    return limits
+    return pd.DataFrame(limits)
 
 
 class Ground:

@@ -104,8 +104,8 @@ HANDLES = {
 }
 
 
-def _roles_of(study: Study, name: Value) -> set[str]:
-    roles = {role for role, value in uses_in(study) if value == name}
+def _roles_of(uses: list[tuple[str, Value]], name: Value) -> set[str]:
+    roles = {role for role, value in uses if value == name}
     if not roles or not roles <= HANDLES["needs_tally"]:
         unknown = ", ".join(sorted(roles - HANDLES["needs_tally"])) or "none"
         raise InputError(f"No move can sample the parameter {name!r}, whose role is {unknown}.")
@@ -114,8 +114,8 @@ def _roles_of(study: Study, name: Value) -> set[str]:
 # %% ../../nbs/sampler/15_moves.ipynb #892226a6
 def assign_moves(slots: Slots, model: Model) -> tuple[Records, Tuning]:
     "The priors with the weights last, and an untuned record of the moves that suit each."
-    priors = list_priors(slots)
-    roles = [_roles_of(slots.study, slots.entries[slot]) for slot in priors.slot]
+    priors, uses = list_priors(slots), list(uses_in(slots.study))
+    roles = [_roles_of(uses, slots.entries[slot]) for slot in priors.slot]
     order = np.argsort([each <= WEIGHTS for each in roles], kind="stable")
     priors, tuning = (
         priors[order],
