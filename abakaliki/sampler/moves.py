@@ -35,7 +35,7 @@ from .records import has_windows_after_exposure, update_recorded_events
 from .ridge import reflect_share
 from .superspreading import update_superspreading
 from .unseen import add_and_remove
-from ..study.description import Study, Value
+from ..study.description import Value
 
 # %% ../../nbs/sampler/15_moves.ipynb #65f71132
 class Valid(Flag):
