@@ -91,7 +91,7 @@ def timing_in_words(fit: Fit) -> Iterator[str]:
     "The intrinsic generation time, and the share of transmission before the onset."
     study, rows = fit.study, dict(fit.timing().iterrows())
     generation, share = rows["intrinsic generation time"], rows["intrinsic share before onset"]
-    assumed = ", which follows from the stages that were assumed" * (np.ptp(generation) < 1e-9)
+    assumed = ", which follows from the stages that were assumed" * bool(np.ptp(generation) < 1e-9)
     yield (
         "With no isolation, and no shortage of people to infect, the generation time would "
         f"average {lasting(generation)}{assumed}."
@@ -101,7 +101,7 @@ def timing_in_words(fit: Fit) -> Iterator[str]:
         and study.illness
         and math.isfinite(rows["realised share before onset"]["median"])
     ):
-        assumed = " by assumption" * (np.ptp(share) < 1e-9)
+        assumed = " by assumption" * bool(np.ptp(share) < 1e-9)
         yield (
             f"Of a case's transmission, {estimate(share, percent)} would then{assumed} "
             "come before their onset. "
