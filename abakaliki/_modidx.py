@@ -1225,6 +1225,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'abakaliki/report/clusters.py'),
                                            'abakaliki.report.clusters.final_sizes': ( 'report/clusters.html#final_sizes',
                                                                                       'abakaliki/report/clusters.py'),
+                                           'abakaliki.report.clusters.multipliers': ( 'report/clusters.html#multipliers',
+                                                                                      'abakaliki/report/clusters.py'),
                                            'abakaliki.report.clusters.secondary_attack_rates': ( 'report/clusters.html#secondary_attack_rates',
                                                                                                  'abakaliki/report/clusters.py'),
                                            'abakaliki.report.clusters.sources': ( 'report/clusters.html#sources',

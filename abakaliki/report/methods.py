@@ -72,6 +72,7 @@ def _layer(layer: Layer, study: Study) -> str:
     who = [f"with the same {in_a_row(layer.within)}"] * bool(layer.within)
     who += [f"whose {column} was {' or '.join(values)}" for column, values in layer.among.items()]
     pool = f"people {' and '.join(who)}" if who else "everyone"
+    pool += " in the same cluster" * bool(study.clusters)
     others = ", while all others met the whole population" * layer.others_meet_everyone
     exponent = _fixed(layer.size_exponent, study)
     scale = "contacts a day for each case" if exponent == 1 else "a day for each pair"
@@ -154,10 +155,8 @@ def _transmission(study: Study) -> Iterator[str]:
 def _clusters(study: Study) -> Iterator[str]:
     if clusters := study.clusters:
         yield (
-            f"People with the same {in_a_row(clusters.by)} formed an independent "
-            "cluster. We conditioned on "
-            "each cluster's index case, which we inferred among its listed cases unless "
-            "one was marked as imported."
+            f"People with the same {in_a_row(clusters.by)} formed an independent cluster. We "
+            "conditioned on each cluster's index case, which we inferred among its listed cases."
         )
         if clusters.until:
             yield "We allowed for infections whose onset came after a cluster's follow-up ended."

@@ -90,7 +90,9 @@ def unreported(fit: Fit) -> Block:
     block = heading("Infections that were not reported") + paragraph(*size, *what_it_rests_on(fit))
     block += paragraph(
         f"The number of listed cases infected by somebody unlisted is {estimate(total, whole)}.",
-        f"It is more likely than not for {len(likely) or 'none'} of them taken singly.",
+        f"Taken singly, that is more likely than not for {counted(len(likely), 'case')}."
+        if len(likely)
+        else "There is no single case of whom that is more likely than not.",
         f"These are the likeliest {len(named)}." * (len(named) < len(likely)),
         "“Every case” gives the chance for each.",
     )
