@@ -53,7 +53,7 @@ def worst_gap(study, alternative=0, start=-math.inf, unprotected=None, fast_valu
     options = {"start": start, "horizon": horizon, "unprotected": chances if unprotected else None}
 
     # Two founders share a cluster, another has one, and the third has none.
-    founders = {0: 1.0, 4: 3.0, 10: 6.0} if study.clusters else {0: 1.0, 4: 1.0}
+    founders = {0: 1.0, 1: 3.0, 5: 6.0} if study.clusters else {0: 1.0, 4: 1.0}
 
     def past():
         return np.concatenate([literal_case(town, *founder, rng) for founder in founders.items()])
