@@ -100,3 +100,29 @@ def test_an_index_out_of_bounds_in_a_step_is_an_error():
     chain.state.status.infected += 1
     with pytest.raises(IndexError):
         MOVES["periods"].step.run(model, chain, rng)
+
+
+def test_the_ledger_has_room_for_every_event_of_every_case_to_move():
+    onset = np.arange(12)
+    study = ab.build_study(
+        pd.DataFrame({"case": onset, "onset": onset, "first": onset + 3, "last": onset + 5}),
+        pd.DataFrame({"people": [40]}),
+        {
+            "whole_day_onsets": True,
+            "stages": {"prodrome": {"mean": 2, "sd": 1}, "illness": {"mean": 4, "sd": 2}},
+            "observed": {"end": ["first", "last"]},
+            "layers": {"town": {"rate": "rate"}},
+            "parameters": {"rate": {"uniform": [0, 2]}},
+        },
+    )
+    model, chain, rng = begin(study)
+    ledger, most = chain.auxiliary.infectious_ledger, 0
+    for planned in plan_sweep(model, chain.tuning) * 100:
+        planned.step.run(model, chain, rng)
+        most = max(most, ledger.used[0])
+    assert 2 * len(chain.state.tally.infectious.rows) < most <= len(ledger.amendments)
+
+
+def test_the_unreported_are_added_to_an_outbreak_that_is_over():
+    study = two_houses(reporting={"probability": 0.5})
+    assert ab.fit(study, seed=1, chains=1, draws=200).draws.unreported.any()

@@ -33,7 +33,7 @@ RUNS = (GIBBS, *MOVES, SWEEP)
 
 EVERY_MOVE = "all records, in progress", "clusters"  # designs that use them all
 
-_ROOM, _REPEATS = 64, 2
+_ROOM, _REPEATS = 72, 2
 
 
 def chain_at_truth(

@@ -7,6 +7,8 @@ __all__ = ['susceptibility_of', 'add_to_routes', 'draw_unprotected', 'doses_by_s
            'escape_change', 'record_change']
 
 # %% ../../nbs/sampler/08_escape.ipynb #83bada96
+import math
+
 import numpy as np
 
 from ..model.assembly import Course, Model, moments_of
@@ -112,6 +114,9 @@ def fill_in(model: Model, chain: Chain, rng: np.random.Generator) -> None:
 def _on_route(state: State, period: Record, time: float) -> tuple[float, float]:
     "The moment of a route's period that is nearest to `time`, and its clock then."
     time = clamp(period, time)
+    if time == math.inf:
+        # Areas are linear past the last jump, and their slopes cancel: any finite reading will do.
+        return time, 0.0
     return time, pace_and_clock(state.tally.clocks, period, time)[1]
 
 

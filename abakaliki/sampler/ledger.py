@@ -6,6 +6,7 @@
 __all__ = ['GAP', 'AMENDMENT', 'Ledger', 'new_ledger', 'amend', 'amended_area']
 
 # %% ../../nbs/sampler/07_ledger.ipynb #5ddf9fb7
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,10 @@ class Ledger(NamedTuple):
 
 
 def new_ledger(timeline: Timeline) -> Ledger:
-    "Room to move, once, every jump that the timeline has room for."
+    "Room to move every jump four times: with its whole history, and with three recorded events."
     gaps, amendments = (
         np.zeros(len(timeline.rows), GAP),
-        np.zeros(2 * len(timeline.rows), AMENDMENT),
+        np.zeros(2 * 4 * len(timeline.rows), AMENDMENT),
     )
     return Ledger(gaps.view(np.recarray), amendments.view(np.recarray), np.zeros(1, np.int64))
 
@@ -70,6 +71,7 @@ def amended_area(
         gap &= gap - 1
     while entry >= 0:
         amendment = ledger.amendments[entry]
-        area += amendment.height * max(clock - amendment.clock, 0.0)
+        since = clock - amendment.clock
+        area += amendment.height * (since if time == math.inf else max(since, 0.0))
         entry = amendment.previous
     return area
