@@ -229,7 +229,7 @@ def test_traced_sources_are_listed_cases_of_the_same_cluster(trust):
         observed={"infector": "by"},
     )
     study = replace(study, observed=replace(study.observed, infector_trust=trust))
-    outbreaks, links = ab.simulate(study, outbreaks=20, seed=1), 0
+    outbreaks, links = ab.simulate(study, outbreaks=50, seed=1), 0
     for outbreak, whole in outbreaks.cases().groupby("outbreak"):
         listed = outbreaks.study(outbreak).cases.set_index("case")
         traced = listed[listed["by"] != ""]
