@@ -1,6 +1,7 @@
 """Forecasts from a known state, against closed forms; and the predictive p-value's edges."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -170,3 +171,27 @@ def test_the_p_value_is_no_more_precise_than_the_fit_behind_it():
     fit = ab.fit(study, seed=1, chains=1, draws=10)
     p, error, _ = ab.predictive_p_value(fit, draws=200, outbreaks=5, seed=1)
     assert error > math.sqrt(p * (1 - p) / 10) > 0
+
+
+@pytest.mark.filterwarnings("ignore::abakaliki.ConvergenceWarning")
+def test_the_p_value_of_households_goes_by_each_ones_own_clock():
+    houses = pd.DataFrame({"house": range(30), "people": 4})
+    study = ab.build_study(
+        pd.DataFrame({"case": range(30), "house": range(30), "onset": np.arange(30) * 100.0}),
+        houses,
+        {
+            "stages": {"latent": {"mean": 2, "sd": 1}, "illness": {"mean": 3, "sd": 1}},
+            "layers": {"home": {"rate": 0.4}},
+            "clusters": {"by": ["house"]},
+            "reporting": {"probability": 0.6},
+        },
+    )
+    fit = ab.fit(ab.simulate(study, outbreaks=1, seed=1).study(0), seed=1, chains=1, draws=20)
+    cases = fit.study.cases
+    first = cases.groupby("house")["onset"].transform("min")
+    slowed = replace(fit.study, cases=cases.assign(onset=first + 3 * (cases["onset"] - first)))
+    real, wrong = (
+        ab.predictive_p_value(ab.Fit(each, fit.draws, 1), draws=100, outbreaks=30, seed=1).p_value
+        for each in (fit.study, slowed)
+    )
+    assert wrong < 0.01 < real

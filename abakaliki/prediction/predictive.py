@@ -106,8 +106,8 @@ def predictive_p_value(
     with announcing_compilation():
         for row, alternative in enumerate(fit.draws.alternative.ravel()[indices]):
             same = np.tile(values[row], (outbreaks + 1, 1)), np.full(outbreaks + 1, alternative)
-            simulated = _listed_in(simulator, simulator.outbreaks(*same, rng, size)[0])
-            onsets = _by_own_clocks(*(each.reshape(-1, size) for each in simulated))
+            onsets, clusters = _listed_in(simulator, simulator.outbreaks(*same, rng, size)[0])
+            onsets = _by_own_clocks(onsets.reshape(-1, size), clusters.reshape(-1, size))
             found[row] = discrepancies(np.stack([observed[row], onsets[0]]), onsets[1:])
     p = float(np.mean(found[:, 1] >= found[:, 0]))
     effective = np.nanmin([len(usable), *fit.summary()["ess_bulk"]])

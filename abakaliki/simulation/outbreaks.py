@@ -59,7 +59,7 @@ def _outbreak_of_each(outbreaks: "Outbreaks") -> Ints:
 
 
 def _clusters_of(study: Study, histories: Records) -> Ints:
-    return cluster_of(study, cell_table(study))[histories["cell"]]
+    return np.asarray(cluster_of(study, cell_table(study))[histories["cell"]])
 
 
 def _has_had_onset(study: Study, histories: Records) -> Bools:
