@@ -133,6 +133,12 @@ def test_a_fit_says_when_small_pools_put_r0_out_of_reach():
     assert len(large._about_r0()) == 1
 
 
+def test_a_fit_says_when_r0_adds_up_layers_that_nobody_shares():
+    layers = {name: {"rate": 0.1, "among": {"year": name}} for name in "AB"}
+    study = village({"year": list("AB"), "people": 200}, layers=layers)
+    assert "Nobody here does mix in every layer" in ab.fit(study, seed=1, draws=20)._about_r0()[1]
+
+
 def test_rf_is_kept_for_programs_but_not_shown_without_two_infectious_stages():
     fit = ab.fit(ab.load_study("abakaliki-classic"), seed=1, draws=20)
     assert "RF" in fit.posterior() and "RF" not in fit._as_text()

@@ -155,7 +155,7 @@ def _time_tests(study: Study, counts: Counts, cuts: Floats, own_clocks: bool) ->
 
     remedy = "Look for a change that the model lacks, such as control or a closure: see [periods]."
     if study.dispersion:
-        remedy += " It may also be that superspreaders infected in bursts, and not all through their illness."
+        remedy += " Or superspreaders may have infected in bursts, not all through their illness."
     if own_clocks:
         remedy = (
             "Look again at the stages, and at clusters.outside_rate if late cases are in excess."

@@ -50,6 +50,7 @@ class Pairs(NamedTuple):
     infectivity: Ints
     reporting: Ints  # [type]: slot of the chance of being reported, or of 1 if that is no matter
     tables: list[pd.DataFrame]  # one for each version of the census
+    some_join_all: bool  # whether each type has somebody who is in all of that type's layers
 
 
 def _unvaccinated(slots: Slots, by: dict[str, dict[str, Value]], of_cells: Ints) -> Ints:
@@ -57,6 +58,12 @@ def _unvaccinated(slots: Slots, by: dict[str, dict[str, Value]], of_cells: Ints)
     if vaccine and vaccine.column in by:
         found[:, list(by).index(vaccine.column)] = slots[by[vaccine.column].get("no", 1.0)]
     return found
+
+
+def _some_join_all(population: Population, kind: Ints) -> bool:
+    joins = pd.DataFrame((population.pool[AFTER] != NO_POOL) | population.outsider[AFTER])
+    theirs = joins.groupby(kind).transform("any")
+    return bool((joins == theirs).all(axis=1).groupby(kind).any().all())
 
 
 def _unreported_differ(study: Study) -> bool:
@@ -77,7 +84,14 @@ def count_pairs(study: Study) -> Pairs:
     version = rows.pop("version").to_numpy()
     tables = [rows[version == alternative] for alternative in range(len(population.people))]
     split = len(study.susceptibility)
-    return Pairs(slots, types[:, :split], types[:, split:-1], types[:, -1], tables)
+    return Pairs(
+        slots,
+        types[:, :split],
+        types[:, split:-1],
+        types[:, -1],
+        tables,
+        _some_join_all(population, kind.ravel()),
+    )
 
 # %% ../../nbs/analysis/00_pairs.ipynb #aaee3f15
 Parameters = Mapping[str, Floats]

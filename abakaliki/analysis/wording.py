@@ -174,7 +174,7 @@ def in_a_row(words: Iterable[str]) -> str:
     return " and ".join(filter(None, [", ".join(each[:-1]), *each[-1:]]))
 
 
-def about_r0(study: Study, parts: Floats, reached: Floats) -> list[str]:
+def about_r0(study: Study, parts: Floats, reached: Floats, some_join_all: bool) -> list[str]:
     "What R0 means, given each layer's part of it and the different people `reached` there."
     without = [
         "nobody was immune",
@@ -184,6 +184,10 @@ def about_r0(study: Study, parts: Floats, reached: Floats) -> list[str]:
     without += ["no period changed the rates"] * bool(study.periods)
     without += ["that case mixed in every layer"] * (len(study.layers) > 1)
     sentences = [f"R0 is how many people a typical case would infect if {in_a_row(without)}."]
+    if not some_join_all:
+        sentences.append(
+            "Nobody here does mix in every layer, so R0 overstates what any case could do."
+        )
     if study.reporting:
         sentences.append("It is an average over everybody who is infected, reported or not.")
     if study.clusters:

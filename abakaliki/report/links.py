@@ -21,7 +21,7 @@ from ..plots.onsets import as_text, group_cases, main_grouping
 from ..plots.transmission import flow_grid, flows
 from ..plots.tree import MOST_NAMED, draw_tree
 from .page import Block, figure, paragraph, table
-from .phrases import percent
+from .phrases import estimate, percent, summarised
 from ..results.fit import Fit
 from ..study.dates import whole_days
 from ..study.describing import counted
@@ -70,8 +70,8 @@ def records_in_words(fit: Fit) -> Iterator[str]:
     "What superspreading and tracing add, where the study has them."
     cases = fit.cases(dates=False)
     if fit.study.dispersion and len(shares := top_fifth_share(fit.draws)):
-        low, middle, high = map(percent, np.quantile(shares, [0.025, 0.5, 0.975]))
-        yield f"The busiest fifth of the cases caused {middle} of the spread ({low} to {high})."
+        share = estimate(summarised(shares), percent)
+        yield f"The busiest fifth of the cases caused {share} of the spread."
     if "p_traced_source" in cases and (observed := fit.study.observed):
         traced = cases.dropna(subset="p_traced_source")
         doubted = traced.query("p_traced_source < 0.5").sort_values("p_traced_source")

@@ -63,7 +63,9 @@ def _illustration(fit: Fit) -> Block:
     reached = f"{took_off.sum()} reached {counted(least, 'case')}"
     told = f"Of {count} outbreaks simulated from the fit, {reached}."
     if took_off.sum() < 10:
-        return paragraph(told, "The model seldom makes an outbreak as large as this.", warning=True)
+        usual = "With superspreading, most outbreaks die out at once." * bool(study.dispersion)
+        seldom = "The model seldom makes an outbreak as large as this."
+        return paragraph(told, seldom, usual, warning=not usual)
     stopped, sizes = rows["stopped"].sum(), rows["size"][took_off]
     return paragraph(
         told,

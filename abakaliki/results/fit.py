@@ -187,7 +187,8 @@ class Fit:
 
     def _about_r0(self) -> list[str]:
         parts = self.reproduction_numbers().loc["before control"]["median"].to_numpy()[:-1]
-        return about_r0(self.study, parts, tables.median_reached(self._pairs, self.draws))
+        reached = tables.median_reached(self._pairs, self.draws)
+        return about_r0(self.study, parts, reached, self._pairs.some_join_all)
 
     @cached_property
     def _infectors(self) -> pd.DataFrame:
