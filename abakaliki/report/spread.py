@@ -101,10 +101,10 @@ def timing_in_words(fit: Fit) -> Iterator[str]:
         and study.illness
         and math.isfinite(rows["realised share before onset"]["median"])
     ):
-        assumed = " by assumption" * bool(np.ptp(share) < 1e-9)
+        assumed = ", as assumed" * bool(np.ptp(share) < 1e-9)
         yield (
             f"Of a case's transmission, {estimate(share, percent)} would then{assumed} "
-            "come before their onset. "
+            "come before their onset{assumed}. "
             "Of the infections that happened here, "
             f"{estimate(rows['realised share before onset'], percent)} did."
         )

@@ -50,9 +50,9 @@ def what_it_rests_on(fit: Fit) -> Iterator[str]:
         yield f"The chance of being reported was assumed to be {in_a_row(fixed)}."
     given = ["that assumption"] * bool(fixed) + ["that prior"] * (len(fixed) < len(chances))
     yield (
-        "Onsets alone say little about it, so the number unreported, the true attack rate and "
-        f"the rates of spread rest on {in_a_row(given)}. Fit again with other "
-        "values to see how much."
+        "Onsets bear on it only weakly, and through the model's other assumptions. So the number "
+        f"unreported, the true attack rate and the rates of spread rest on {in_a_row(given)}. "
+        "Fit again with other values to see how much."
     )
 
 
