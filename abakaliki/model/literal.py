@@ -165,7 +165,7 @@ def _horizon(outbreak: LiteralOutbreak, j: int) -> float:
     study, clusters = outbreak.study, outbreak.study.clusters
     ends = [math.inf if study.observed_until is None else study.observed_until]
     if clusters and clusters.until:
-        rows = (study.census[list(clusters.by)] == outbreak.cluster(j)).all(axis=1)
+        rows = (study.census[list(clusters.by)] == list(outbreak.cluster(j))).all(axis=1)
         ends += study.census.loc[rows, clusters.until].dropna().tolist()
     return float(min(ends))
 
