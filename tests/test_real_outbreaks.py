@@ -241,3 +241,29 @@ def kikwit(data):
         "imported": days["date"] < "1995-03-09",
     }
     return ab.build_study(pd.DataFrame(counts), None, settings)
+
+
+def test_mers_has_the_published_incubation_period_and_its_known_superspreaders(outside_data):
+    fit = ab.fit(mers(outside_data), seed=1, draws=1500)
+    assert not fit.warnings and 6 < fit.summary().loc["latent", "mean"] < 8
+    assert set(fit.cases().nlargest(3, "secondary_cases")["case"]) == {"SK_14", "SK_1", "SK_16"}
+
+
+def test_derbyshire_converges_with_no_infection_at_a_shut_school(outside_data):
+    fit = ab.fit(derbyshire(outside_data), seed=1, draws=2000)
+    at_school = fit.draws.histories[np.isin(fit.draws.histories["layer"], [0, 1])]
+    assert not fit.warnings and len(at_school)
+    assert not np.isin(np.round(at_school["exposure"]), SHUT).any()
+
+
+def test_control_in_kikwit_brought_r_below_one(outside_data):
+    fit = ab.fit(kikwit(outside_data), seed=1, draws=25_000)  # the start of control mixes slowly
+    draws = fit.posterior()
+    assert not fit.warnings
+    assert ((draws["R0"] > 1) & (draws["R0"] * draws["control"] < 1)).mean() > 0.95
+
+
+def test_hagellochs_prodromes_and_classes_beat_a_guess_from_timing(outside_data):
+    fit = ab.fit(hagelloch_with_prodromes(outside_data), seed=1, draws=2000)
+    agreement = agreement_with_oesterle(fit, outside_data / "hagelloch.csv")
+    assert not fit.warnings and agreement["model"] > 2 * agreement["timing"]

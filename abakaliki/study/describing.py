@@ -138,7 +138,7 @@ def _clusters(study: Study) -> list[str]:
         lines[-1] += f", {without:,} with none"
     if clusters.outside_rate is not None:
         lines.append(
-            f"hazard {_shown(clusters.outside_rate)} a day from outside, from the index's exposure"
+            f"daily hazard from outside, once the index is exposed: {_shown(clusters.outside_rate)}"
         )
     return lines
 
