@@ -78,6 +78,12 @@ REFUSALS = [
         {},
         "'p3' is in another cluster",
     ),
+    (
+        [BY, "observed.infector=by"],
+        {"by": ["", "p1", "", "", ""], "home": but(HOMES, 0, "Z")},
+        {},
+        "has 'Z' here",
+    ),
     ([BY], {}, MOVED, "row 3, column 'home_before': nobody can move between"),
     ([BY], {"home": but(HOMES, 1, "")}, {}, "cases.csv, row 3, column 'home': empty"),
     ([BY], {}, {"home": [*"AABBC", "NA"]}, "census.csv, row 7, column 'home': empty"),
@@ -129,6 +135,14 @@ def test_clusters_with_no_case_or_no_end_are_doubted(tmp_path):
     endless = homes(tmp_path, BY, UNTIL, census={"left": [*LEFT[:4], "", ""]})
     assert_one_doubt(endless, "rows 6 and 7", "empty for home 'C'")
     assert follow_up(endless)[2] == math.inf
+
+
+def test_a_follow_up_in_the_wrong_year_is_doubted_where_it_matters(tmp_path):
+    census = {"left": [*LEFT[:4], 385, 385]}
+    assert_one_doubt(homes(tmp_path, BY, UNTIL, OUTSIDE, census=census), "rows 6 and 7", "385 days")
+    assert not homes(tmp_path, BY, UNTIL, census=census).doubts
+    codes = homes(tmp_path, BY, UNTIL, OUTSIDE, census={"left": [45395] * 6})
+    assert_one_doubt(codes, "write dates as dates")
 
 
 def test_gaps_are_judged_within_a_cluster_and_the_unreported_can_bridge_them(tmp_path):

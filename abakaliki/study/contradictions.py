@@ -192,7 +192,11 @@ def _tracing(study: Study, observed: Observed) -> Iterator[Fault]:
     own = [k in traced for k, traced in enumerate(sources)]
     yield own, column, lambda k: "a case cannot be its own source. Correct it, or empty the cell."
     cluster = cluster_of(study, study.cases)
-    apart = [[s for s in own if cluster[s] != cluster[k]] for k, own in enumerate(sources)]
+    known = cluster >= 0  # a cluster that the census lacks is reported as such
+    apart = [
+        [s for s in own if known[s] and known[k] and cluster[s] != cluster[k]]
+        for k, own in enumerate(sources)
+    ]
 
     def elsewhere(k: int) -> str:
         return (

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .agreement import doubt_alternatives, doubt_flat_rates
 from .census_doubts import doubt_pools, doubt_totals
-from .clusters import doubt_cluster_gaps, doubt_clusters
+from .clusters import doubt_cluster_gaps, doubt_clusters, doubt_long_follow_up
 from .description import Observed, Source, Study, source_of
 from .onset_doubts import doubt_gaps, doubt_records, doubt_span, doubt_unknown_onsets
 from .problems import Doubt
@@ -29,7 +29,7 @@ def draw_doubts(study: Study, file: str = "study.toml") -> list[Doubt]:
         # Clusters share no clock, so their onsets cannot be read as one epidemic curve.
         for doubt in (doubt_cluster_gaps,) if study.clusters else (doubt_gaps, doubt_span):
             found += doubt(study)
-        found += doubt_records(study)
+        found += [*doubt_records(study), *doubt_long_follow_up(study)]
     if study.isolation and study.isolation.delay and not study.illness:
         finding = "isolation follows the onset, so with no illness stage it changes nothing."
         found.append(Doubt(f"{file}, isolation", finding, ""))
