@@ -76,6 +76,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'abakaliki.analysis.pairs': { 'abakaliki.analysis.pairs.Pairs': ('analysis/pairs.html#pairs', 'abakaliki/analysis/pairs.py'),
                                           'abakaliki.analysis.pairs._pairs_in': ( 'analysis/pairs.html#_pairs_in',
                                                                                   'abakaliki/analysis/pairs.py'),
+                                          'abakaliki.analysis.pairs._some_join_all': ( 'analysis/pairs.html#_some_join_all',
+                                                                                       'abakaliki/analysis/pairs.py'),
                                           'abakaliki.analysis.pairs._unreported_differ': ( 'analysis/pairs.html#_unreported_differ',
                                                                                            'abakaliki/analysis/pairs.py'),
                                           'abakaliki.analysis.pairs._unvaccinated': ( 'analysis/pairs.html#_unvaccinated',
