@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run quick test verify checks bench kernels checked-kernels lint export rerun docs test-site lab
+.PHONY: run quick test verify checks bench bench-features kernels checked-kernels lint export rerun docs test-site lab
 
 run: $(VENV)/.installed
 	$(BIN)/abakaliki fit --out results
@@ -36,7 +36,7 @@ kernels: $(VENV)/.installed
 checked-kernels: $(VENV)/.installed
 	NUMBA_BOUNDSCHECK=1 $(EVERY_MOVE)
 
-# Or with more: make verify VERIFY="--replicates 10000 --scheduler ADDRESS"
+# About forty minutes. Or with more: make verify VERIFY="--replicates 10000 --scheduler ADDRESS"
 verify: $(VENV)/.installed
 	$(BIN)/python -c "from abakaliki.evidence.verify import main; main()" --out nbs/evidence $(VERIFY)
 	$(BIN)/python -m tools.rerun nbs/evidence/exactness.ipynb
@@ -46,8 +46,12 @@ checks: kernels
 	$(BIN)/python -c "from abakaliki.evidence.checks import measure_checks; measure_checks('nbs/evidence/checks.csv')"
 	$(BIN)/python -m tools.rerun nbs/evidence/checks.ipynb
 
-# About a quarter of an hour, on an otherwise idle machine.
-bench: kernels
+bench-features: kernels
+	$(BIN)/python -c "from abakaliki.evidence.benchmark import run_feature_benchmark; run_feature_benchmark('nbs/evidence/features.json')"
+	$(BIN)/python -m tools.rerun nbs/evidence/speed.ipynb
+
+# About twenty minutes, on an otherwise idle machine.
+bench: kernels bench-features
 	$(BIN)/python -c "from abakaliki.evidence.benchmark import run_benchmark; run_benchmark('nbs/evidence/speed.json')"
 	$(BIN)/python -m tools.rerun nbs/evidence/speed.ipynb nbs/index.ipynb
 	$(BIN)/python -m tools.derived

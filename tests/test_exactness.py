@@ -35,11 +35,10 @@ def test_n_for_n_minus_one_is_caught(monkeypatch):
 
 def test_the_evidence_pages_say_truly_whether_they_are_of_this_code():
     folder = NBS / "evidence"
-    notices = {
-        "exactness": notice("verify", (folder / "verified.txt").read_text().strip()),
-        "speed": notice("bench", json.loads((folder / "speed.json").read_text())["code"]),
-    }
-    for page, sentence in notices.items():
+    notices = [("exactness", notice("verify", (folder / "verified.txt").read_text().strip()))]
+    for file in ("speed.json", "features.json"):
+        notices.append(("speed", notice("bench", json.loads((folder / file).read_text())["code"])))
+    for page, sentence in notices:
         cells = nbformat.read(folder / f"{page}.ipynb", 4).cells
         outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
         said = "".join(data.get("text/markdown", "") for data in outputs)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Results', 'run_command', 'compare_samplers', 'measure_growth', 'measure_population', 'measure_features', 'run_python',
            'measure_large_fit', 'measure_commands', 'measure_threads', 'measure_simulator', 'describe_machine',
-           'run_benchmark']
+           'run_benchmark', 'run_feature_benchmark']
 
 # %% ../../nbs/evidence/21_benchmark.ipynb #dbda754d
 import json
@@ -39,7 +39,7 @@ from abakaliki.evidence.towns import (
     with_windows_and_weights,
 )
 from ..model.compiling import Floats
-from ..plumbing.files import replacing_file
+from ..plumbing.files import write_bytes
 from ..sampler.chains import sample
 from ..sampler.textbook import textbook_chain
 from ..simulation.literal import Town, literal_case, literal_outbreak
@@ -140,8 +140,9 @@ def _seconds_to_400(study: Study, draws: int) -> list[float]:
     ]
 
 
-def measure_features(middle: Study, large: Study) -> Results:
+def measure_features() -> Results:
     "Periods, windows, weights, clusters and reporting."
+    middle, large = household_outbreak(1100), household_outbreak(11_000)
     houses, hidden = household_study(1000), partly_reported(household_outbreak(300))
     pairs = {
         "a year of weekends": (with_weekends(middle), middle, 200),
@@ -243,11 +244,19 @@ def describe_machine() -> str:
     return f"{os.cpu_count()} cores of {processor}; {software}{load}"
 
 
+def _conditions() -> Results:
+    return {"machine": describe_machine(), "code": present_digest("bench")}
+
+
+def _save(results: Results, file: str) -> None:
+    write_bytes((json.dumps(results, indent=1) + "\n").encode(), Path(file))
+
+
 def run_benchmark(file: str) -> None:
-    "Measure everything, and write it to `file` as JSON."
+    "Measure all but the features, and write it to `file` as JSON."
     abakaliki, classic = load_study("abakaliki"), load_study("abakaliki-classic")
     towns = [household_outbreak(size) for size in (110, 1100, 11_000)]  # they come out smaller
-    results: Results = {"machine": describe_machine(), "code": present_digest("bench")}
+    results = _conditions()
     with tempfile.TemporaryDirectory() as folder:
         steps: dict[str, Callable[[], Any]] = {
             "mixing": lambda: {
@@ -258,12 +267,15 @@ def run_benchmark(file: str) -> None:
             "simulator": partial(measure_simulator, abakaliki),
             "growth": partial(measure_growth, towns),
             "population": partial(measure_population, towns[1]),
-            "features": partial(measure_features, *towns[1:]),
             "large_fit": partial(measure_large_fit, towns[2], Path(folder)),
             "commands": partial(measure_commands, Path(folder)),
         }
         for name, measure in steps.items():
             results[name] = measure()
             print(name, json.dumps(results[name]), file=sys.stderr, flush=True)
-    with replacing_file(Path(file)) as draft:
-        draft.write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")
+    _save(results, file)
+
+
+def run_feature_benchmark(file: str) -> None:
+    "Measure what each feature costs, and write it to `file` as JSON."
+    _save(_conditions() | measure_features(), file)

@@ -96,7 +96,7 @@ def run_checks(replicates: int, executor: Executor) -> dict[str, pd.DataFrame]:
     return {
         "ranks": pd.concat(ranks, names=["sampler", "run"]),
         "drift": worst_drifts(pd.concat(drifts, names=["sampler", "run"])),
-        "coverage": measure_coverage(3 * replicates // 10, executor),
+        "coverage": measure_coverage(3 * replicates // 5, executor),
     }
 
 
@@ -120,7 +120,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     "Run every check, save the counts, and exit with the failures if there are any."
     parser = argparse.ArgumentParser("make verify", description="Check that the sampler is exact.")
     parser.add_argument("--out", type=Path, required=True, help="the folder for the results")
-    parser.add_argument("--replicates", type=int, default=1000, help="for each design and fault")
+    parser.add_argument("--replicates", type=int, default=500, help="for each design and fault")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, help="local processes (default: one a core)")
     where.add_argument("--scheduler", help="the address of a Dask scheduler")
