@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgb, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
@@ -132,7 +132,10 @@ def draw_tree(fit: Fit, infectors: pd.Series, chance: pd.Series, by: str | None)
     fills = np.array(colours)[lane]
     for marker, chosen in (("o", infector >= 0), ("s", outside), ("p", unlisted)):
         x, y = place[chosen].T
-        axes.scatter(x, y, s=size**2, c=list(fills[chosen]), marker=marker, linewidth=0, zorder=2)
+        # A pentagon has no arrow to say how doubtful its link is, so it fades instead.
+        faded = np.where(unlisted, 0.25 + 0.75 * np.minimum(chance.to_numpy(float), 1), 1)[chosen]
+        ink = list(map(to_rgba, fills[chosen], faded))
+        axes.scatter(x, y, s=size**2, c=ink, marker=marker, linewidth=0, zorder=2)
     _draw_arrows(axes, place, infector, chance.to_numpy(float), size)
     if inside:
         _name_inside(axes, place, names, list(fills))
@@ -156,7 +159,8 @@ def infector_tree(fit: Fit, *, by: str | None = None) -> Chart:
 
     Cases lie at their onsets (the posterior mean, where uncertain), in one lane for each value of
     the line list's column `by`. A square is a case that most likely brought the disease in, and a
-    pentagon one whose infector is most likely unreported or still unseen.
+    pentagon one for which the unreported, or the unseen, taken together, are a likelier source
+    than any one case. It is faint if that is still doubtful.
     Up to 60 cases are named; `Fit.tree` names the links of any number.
 
     >>> import abakaliki as ab

@@ -206,7 +206,7 @@ _RECRUITMENT = (
     "The model takes it that a cluster's chance of joining the study did not depend on what "
     "happened after its first case. If clusters were recruited through any ill member, those with "
     "more cases were likelier to join, and the secondary attack rates and the rates of spread are "
-    "too high. The ranges do not allow for that."
+    "too high, perhaps by much. The ranges do not allow for that."
 )
 
 

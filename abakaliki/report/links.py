@@ -120,6 +120,12 @@ def infectors(fit: Fit, by: str | None = None) -> Block:
     block = paragraph(
         *links_in_words(fit), *records_in_words(fit), f"The longest chain had about {longest}."
     )
+    if fit.study.reporting:
+        block += paragraph(
+            "The unreported are taken together as one source. They can therefore be the likeliest",
+            "source of a case who was more probably infected by one or other of the listed cases:",
+            "read each link with its chance.",
+        )
     if len(tree) > MOST_NAMED:
         return block + _flows(fit, by) + _surest_links(fit, by)
     return block + figure(

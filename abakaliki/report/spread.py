@@ -103,8 +103,8 @@ def timing_in_words(fit: Fit) -> Iterator[str]:
     ):
         assumed = ", as assumed" * bool(np.ptp(share) < 1e-9)
         yield (
-            f"Of a case's transmission, {estimate(share, percent)} would then{assumed} "
-            "come before their onset{assumed}. "
+            f"Of a case's transmission, {estimate(share, percent)} would then "
+            f"come before their onset{assumed}. "
             "Of the infections that happened here, "
             f"{estimate(rows['realised share before onset'], percent)} did."
         )
