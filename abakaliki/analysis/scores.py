@@ -44,7 +44,8 @@ def _mid_score(family: stats.rv_discrete, count: Floats, *shape: Floats) -> Floa
 # %% ../../nbs/analysis/08_scores.ipynb #b8a5688d
 def infection_times(model: Model, people: Records) -> Floats:
     "When everybody but the founders was infected, by their cluster's clock."
-    return np.asarray(people["exposure"] - clock_zeros(model, people))[people["infector"] != NOBODY]
+    times = people["exposure"] - clock_zeros(model, people)
+    return np.asarray(times[people["infector"] != NOBODY])
 
 
 def count_infections(

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..model.compiling import Floats
+from ..model.compiling import Floats, Ints
 from ..model.histories import HISTORY, onset_windows
 from ..sampler.draws import Draws
 from ..study.description import Study
@@ -46,7 +46,7 @@ def write_draws(folder: Path, study: Study, draws: Draws, quantities: Mapping[st
     "Write `quantities`, which include the parameters, the rest of `draws`, and the onsets."
     numbering = dict(zip(_BY_DRAW, map(np.arange, draws.unseen.shape), strict=True))
 
-    def by_draw(named: Mapping[str, Floats]) -> xr.Dataset:
+    def by_draw(named: Mapping[str, Floats | Ints]) -> xr.Dataset:
         variables = {name: (_BY_DRAW, values) for name, values in named.items()}
         return xr.Dataset(variables, numbering, {"inference_library": "abakaliki"})
 
