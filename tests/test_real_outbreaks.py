@@ -258,6 +258,7 @@ def test_derbyshire_converges_with_no_infection_at_a_shut_school(outside_data):
 
 def test_control_in_kikwit_brought_r_below_one(outside_data):
     fit = ab.fit(kikwit(outside_data), seed=1, draws=25_000)  # the start of control mixes slowly
+    print(fit)
     draws = fit.posterior()
     assert not fit.warnings
     assert ((draws["R0"] > 1) & (draws["R0"] * draws["control"] < 1)).mean() > 0.95
