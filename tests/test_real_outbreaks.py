@@ -171,7 +171,7 @@ def test_uk_households_converge_with_every_index_unknown(outside_data):
     p_index = fit.cases()["p_index"]
     assert p_index.groupby(study.cases["household"]).sum().to_numpy() == pytest.approx(1)
     assert p_index.between(0.05, 0.95).any()
-    assert 0 < fit.draws.unreported.mean() and fit.draws.unreported.max() <= 34
+    assert fit.draws.unreported.mean() > 0 and fit.draws.unreported.max() <= 34
 
 
 def mers(data, hidden=()):
