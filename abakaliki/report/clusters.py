@@ -66,7 +66,8 @@ def secondary_attack_rates(fit: Fit) -> Block:
             if group
             else "all"
         )
-        rows.append((name, *map(whole, row[["clusters", "contacts", "infected"]]), _rate(row)))
+        counts = (f"{n:,.1f}".removesuffix(".0") for n in row[["clusters", "contacts", "infected"]])
+        rows.append((name, *counts, _rate(row)))
     columns = ["contacts in", "clusters", "contacts", "infected", "secondary attack rate"]
     return paragraph(
         "An index case's contacts are everybody else in their cluster. These are the shares who",
