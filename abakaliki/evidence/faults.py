@@ -57,19 +57,12 @@ FAULTS = {
         "brief stages",
         "periods",
     ),
-    "a window's density left out": Fault(
-        "sampler/exposures.py",
-        "log_ratio -= log_duration_density(latent, case.latent)",
-        "log_ratio += 9",
+    "windows that close two days late": Fault(
+        "study/records.py",
+        "middle + side / 2,",
+        "middle + side / 2 + side + 1,",
         "windows",
-        "exposures",
-    ),
-    "a stage left out of a shift": Fault(
-        "sampler/records.py",
-        "in (LATENT, PRODROME, ILLNESS):",
-        "in (LATENT, PRODROME):",
-        "windows",
-        "recorded_events",
+        "the whole sweep",
     ),
     "isolation in every layer": Fault(
         "model/routes.py", "name in (isolating or names) for", "True for", "staying home", "weights"
