@@ -158,7 +158,7 @@ class Fit:
         since the index is not known, and `infected` includes the unreported. The `rate` is their
         ratio, and its 95% interval allows for the members of the `clusters` falling ill together.
 
-        >>> homes = ab.fit(ab.load_study("simulated-households"), seed=1, draws=1000)
+        >>> homes = ab.fit(ab.load_study("simulated-households"), seed=1, draws=3000)
         >>> homes.secondary_attack_rates().columns.tolist()
         ['clusters', 'contacts', 'infected', 'rate', 'q2.5', 'q97.5']
         """
