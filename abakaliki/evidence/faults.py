@@ -81,6 +81,27 @@ FAULTS = {
         "periods",
         "weights",
     ),
+    "imports that end two days late": Fault(
+        "model/likelihood.py",
+        "min(values[model.roles.import_until],",
+        "min(values[model.roles.import_until] + 2,",
+        "a party",
+        "the whole sweep",
+    ),
+    "a case's multiplier upside down": Fault(
+        "model/assembly.py",
+        "return multiplier(model.case_infectivity",
+        "return 1 / multiplier(model.case_infectivity",
+        "a column of the line list",
+        "weights",
+    ),
+    "a lopsided draw from a window": Fault(
+        "sampler/records.py",
+        "(latest - earliest) * rng.random()",
+        "(latest - earliest) * rng.random() ** 2",
+        "own isolations",
+        "recorded_events",
+    ),
     "a weight drawn without its harm": Fault(
         "sampler/superspreading.py",
         "shape + kappa * harm[0, j]",
