@@ -62,6 +62,9 @@ def _fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", type=_path, required=True, metavar="DIR", help=meaning)
     _count(command, "--chains", "independent chains (default: 4)")
     _count(command, "--draws", "kept draws in each chain (default: 5000)")
+    _count(command, "--ess", "go on until everything has this many effective draws")
+    meaning = "go on towards --ess (default: 400) for at most this long"
+    command.add_argument("--minutes", type=float, metavar="M", help=meaning)
     _count(command, "--workers", "chains to run at once (default: one for each core)")
     _seed_and_set(command, "stages.illness.mean=8.6")
 

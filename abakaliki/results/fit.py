@@ -117,13 +117,19 @@ class Fit:
         >>> fit.warnings
         []
         """
-        unseen = {
+        return doubts(self.study, self._diagnostics, self._quantities | self._unlisted)
+
+    @property
+    def _unlisted(self) -> dict[str, Floats]:
+        return {
             "the number of unseen people": self.draws.unseen.astype(float),
             "the number of unreported infections": self.draws.unreported.astype(float),
         }
-        checked = pd.concat([self._summary, summarise(unseen)])
-        checked = checked if meaning_of("RF", self.study) else checked.drop("RF")
-        return doubts(self.study, checked, self._quantities | unseen)
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        checked = pd.concat([self._summary, summarise(self._unlisted)])
+        return checked if meaning_of("RF", self.study) else checked.drop("RF")
 
     def reproduction_numbers(self) -> pd.DataFrame:
         """Each layer's reproduction number and their total, before control and, if any, after.

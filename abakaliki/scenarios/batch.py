@@ -13,7 +13,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from tomlkit.items import InlineTable
 
 from ..plumbing.errors import whole_number
 from ..results.fitting import MOST_CHAINS, MOST_DRAWS, fit
+from ..results.targets import Target, read_target
 from ..study.description import InputError
 from ..study.documents import Entry, entries, read_toml, text_in, toml_text
 from ..study.problems import Problems, quoted
@@ -45,6 +46,7 @@ class Batch:
     chains: int
     draws: int
     scenarios: dict[str, dict[str, Any]]  # each name's changes, by dotted key
+    target: dict[str, float] = field(default_factory=dict)  # `ess` and `minutes`, if given
 
 # %% ../../nbs/scenarios/02_batch.ipynb #0d9ec58a
 def _read_layout(path: Path) -> tomlkit.TOMLDocument:
@@ -143,7 +145,7 @@ def _read_scenarios(document: Entry, layout: Any) -> dict[str, dict[str, Any]]:
     return scenarios
 
 # %% ../../nbs/scenarios/02_batch.ipynb #40735a23
-_KEYS = ("study", "seed", "chains", "draws", "scenarios", "grids")
+_KEYS = ("study", "seed", "chains", "draws", "ess", "minutes", "scenarios", "grids")
 
 
 def _find_study(source: str, folder: Path) -> Path:
@@ -171,5 +173,7 @@ def read_batch(source: str | Path | None = None) -> Batch:
     seed = whole_number(f"{where}seed", given["seed"], 0)
     chains = whole_number(f"{where}chains", given["chains"], 1, MOST_CHAINS)
     draws = whole_number(f"{where}draws", given["draws"], 1, MOST_DRAWS // chains)
+    read_target(given, where)
+    target = {name: given[name] for name in Target._fields if given[name] is not None}
     folder = path.absolute().parent
-    return Batch(folder, _find_study(study, folder), seed, chains, draws, scenarios)
+    return Batch(folder, _find_study(study, folder), seed, chains, draws, scenarios, target)

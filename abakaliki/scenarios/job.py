@@ -103,6 +103,7 @@ def pack(batch: Batch) -> dict[str, Job]:
             "seed": scenario_seed(batch.seed, name),
             "chains": batch.chains,
             "draws": batch.draws,
+            **batch.target,
         }
         try:
             with warnings.catch_warnings(action="ignore", category=StudyWarning):
