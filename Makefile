@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 .PHONY: run quick test verify checks bench bench-features kernels checked-kernels lint export rerun docs test-site lab
 
-run: $(VENV)/.installed
+run: $(VENV)/.runnable
 	$(BIN)/abakaliki fit --out results
 
 # Two workers fill two cores, so threads of linear algebra would only wait for each other.
@@ -81,7 +81,15 @@ test-site: docs
 lab: $(VENV)/.installed
 	$(BIN)/jupyter lab nbs
 
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+# A fit needs none of the tools of development, which are most of the download.
+$(VENV)/.runnable: settings.ini setup.py pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) .
+	touch $@
+
 $(VENV)/.installed: settings.ini setup.py pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	$(INSTALL) '.[dev]'
+	touch $(VENV)/.runnable $@

@@ -30,36 +30,56 @@ website:
           - text: What this is
             href: index.ipynb
           - auto: tutorials/*
-      - section: The outbreak
-        contents:
-          - auto: paper/00_*
-      - section: The model
-        contents:
-          - notation.md
-          - auto: model/0[1-9]_*
-          - auto: model/[1-9]*
-      - section: The sampler
-        contents:
-          - auto: sampler/*
-      - section: What a fit says
-        contents:
-          - auto: analysis/*
-      - section: Simulation and forecasts
-        contents:
-          - auto: simulation/*
-          - auto: prediction/*
-      - section: The paper's results
-        contents:
-          - auto: paper/0[1-4]_*
-          - auto: paper/1*
-          - auto: paper/*
-      - section: Scenarios
-        contents:
-          - auto: scenarios/*sensitivity*
-          - auto: scenarios/*guide*
       - section: How to
         contents:
+          - which_model.md
           - auto: howto/*
+          - auto: scenarios/*guide*
+      - section: A course
+        contents:
+          - text: The seven steps
+            href: course.md
+          - paper/00_outbreak.ipynb
+          - notation.md
+          - model/04_literal.ipynb
+          - model/07_marginalisation.ipynb
+          - auto: sampler/0*
+          - paper/01_parameters.ipynb
+      - section: The paper's results
+        contents:
+          - auto: paper/0[2-4]_*
+          - auto: scenarios/*sensitivity*
+          - auto: paper/1*
+          - auto: paper/*
+      - section: The model in full
+        contents:
+          - auto: model/0[1-9]_*
+          - auto: model/[1-9]*
+      - section: The fast sampler
+        contents:
+          - auto: sampler/1*
+          - section: Moves with the infectors summed out
+            contents:
+              - auto: sampler/2*
+          - section: Moves given the infectors
+            contents:
+              - auto: sampler/3*
+          - section: Running it
+            contents:
+              - auto: sampler/4*
+          - section: "Appendix: data structures"
+            contents:
+              - auto: sampler/5*
+      - section: What a fit says
+        contents:
+          - auto: results/0[12]_*
+          - auto: analysis/0*
+          - auto: analysis/*learning*
+          - auto: analysis/*infected*
+      - section: Simulation and forecasts
+        contents:
+          - auto: prediction/*
+          - auto: simulation/0[2-7]_*
       - section: Reference
         contents:
           - reference/python.md
@@ -76,12 +96,14 @@ website:
         contents:
           - api.ipynb
           - auto: model/*
+          - auto: simulation/*
           - section: Reading a study
             contents:
               - auto: study/*
           - section: Results
             contents:
               - auto: results/*
+              - auto: analysis/*
           - section: Plots
             contents:
               - auto: plots/*
