@@ -35,7 +35,7 @@ def _update_histories(model: Model, state: State, rng: np.random.Generator) -> N
             if unknown <= DELAY and laws[unknown].present:
                 set_duration(case, unknown, draw_duration(laws[unknown], rng))
             elif unknown > DELAY and model.listed[j].earliest < model.listed[j].latest:
-                proposed, log_ratio = propose_onset(model, values, j, onset, rng)
+                proposed, log_ratio = propose_onset(model, values, j, case, rng)
                 count_back(case, proposed, latent, prodrome)
             else:
                 continue
