@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -43,3 +45,16 @@ def browser():
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+def build_wheel(folder):
+    "Build the wheel from a copy, in `folder`, of what it is made of."
+    root = Path(__file__).parent.parent
+    for name in ("abakaliki", "nbs/templates"):
+        shutil.copytree(root / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    files = "setup.py", "settings.ini", "pyproject.toml", "MANIFEST.in", "README.md", "LICENSE"
+    for name in files:
+        shutil.copy(root / name, folder)
+    subprocess.run([sys.executable, "-m", "build"], cwd=folder, check=True, capture_output=True)
+    [wheel] = folder.glob("dist/*.whl")
+    return wheel

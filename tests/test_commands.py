@@ -12,6 +12,7 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
+from conftest import build_wheel
 from nbclient import NotebookClient
 
 import abakaliki as ab
@@ -187,19 +188,7 @@ def test_a_notebook_shows_progress_only_to_a_person_and_keeps_none(live):
 
 
 def test_the_wheel_holds_the_bundled_studies_and_templates(tmp_path):
-    for name in ("abakaliki", "nbs/templates"):
-        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in (
-        "setup.py",
-        "settings.ini",
-        "pyproject.toml",
-        "MANIFEST.in",
-        "README.md",
-        "LICENSE",
-    ):
-        shutil.copy(ROOT / name, tmp_path)
-    subprocess.run([sys.executable, "-m", "build"], cwd=tmp_path, check=True, capture_output=True)
-    [wheel] = tmp_path.glob("dist/*.whl")
+    wheel = build_wheel(tmp_path)
     package = [path for path in (tmp_path / "abakaliki").rglob("*") if path.is_file()]
     needed = {path.relative_to(tmp_path).as_posix() for path in package}
     needed |= {f"abakaliki/templates/{name}.ipynb" for name in ("report", "scenario")}

@@ -11,9 +11,9 @@ from tools import NBS
 from tools.contents import pages
 from tools.reference import PAGE, public_entries
 
-# Fenced code, headings, HTML lines and links are matched only so that they are left alone.
+# Fenced code, headings, HTML lines, links and anchors are matched only so that they are left alone.
 _SPANS = re.compile(
-    r"^```.*?^```|^[#<][^\n]*|\[[^\[\]]*\]\([^)]*\)|`(?P<code>[^`\n]+)`", re.M | re.S
+    r"^```.*?^```|^[#<][^\n]*|\[[^\[\]]*\][({][^)}]*[)}]|`(?P<code>[^`\n]+)`", re.M | re.S
 )
 _DEFINITION = re.compile(r"^(?:def|class) ([A-Za-z]\w+)", re.M)
 

@@ -11,6 +11,8 @@ from tools import NBS, ROOT
 from tools.contents import pages, site_settings
 from tools.links import link_targets
 from tools.programs import command, katex_folder
+from tools.search import improve_index
+from tools.sources import write_downloads
 from tools.staging import staged
 
 STAGE, SITE = ROOT / "_proc", ROOT / "_docs"
@@ -51,6 +53,8 @@ def build(only: list[Path]) -> None:
     subprocess.run([*quarto, "render", *chosen, "--no-clean"], cwd=STAGE, check=True)
     shutil.rmtree(SITE, ignore_errors=True)
     shutil.copytree(STAGE / SITE.name, SITE)
+    improve_index(SITE)
+    write_downloads(SITE)
     print(f"To read it: python3 -m http.server --bind 127.0.0.1 --directory {SITE.name}")
 
 

@@ -12,8 +12,12 @@ import yaml
 from tools import NBS
 from tools.contents import ALIASES, address
 from tools.links import link_names
+from tools.search import KEYED, with_anchors
+from tools.sources import source_note
 
+LONG = Path("notation.md"), Path("contributing.md"), Path("scenarios/08_guide.ipynb")
 _HEADING = re.compile(r"\s*# (?P<title>[^\n]+)\s*(?P<description>(?:^>[^\n]*\n?)*)", re.M)
+SOLUTION = "# Solution\n"
 _OPTION = re.compile(r"^#\| ?(.*)\n?", re.M)
 _NBDEV_DIRECTIVE = re.compile(r"^#\| *(default_exp|exports|exporti|export|hide)\b *(.*)\n?", re.M)
 _MAGIC = re.compile(r"%%(?:bash.*|writefile (?P<file>\S+))\n")
@@ -36,6 +40,9 @@ def _with_front_matter(markdown: str, page: Path, note: str = "") -> str:
     }
     if alias := ALIASES.get(address(page).with_suffix("").as_posix()):
         matter["aliases"] = [f"/{alias}.html"]
+    if page.parts[0] == "reference" or page in LONG:
+        matter["toc-location"] = "right-body"  # on a phone, the theme shows the second
+    note = f"::: page-note\n{source_note(page)}\n{note}\n:::"
     header = yaml.safe_dump(matter, allow_unicode=True, width=1000)
     return f"---\n{header}---\n\n{note}\n\n{markdown[heading.end() :]}"
 
@@ -47,7 +54,7 @@ def _page_note(notebook: Any, module: str | None) -> str:
         notes.append(f"The cells with a blue edge are the source of `{name}`.")
     if any("$$" in cell.source for cell in notebook.cells if cell.cell_type == "markdown"):
         notes.append("Symbols are in the [table of notation](/notation.md#notation).")
-    return f"::: page-note\n{' '.join(notes)}\n:::" if notes else ""
+    return " ".join(notes)
 
 
 def _only_imports(source: str) -> bool:
@@ -93,7 +100,13 @@ def _shown_source(source: str, exporting: bool) -> str | None:
 
 
 def _as_typed(cell: Any) -> list[Any]:
-    "A `%%bash` or `%%writefile` cell as what the reader would type; any other cell as it is."
+    "A `%%bash` or `%%writefile` cell as what the reader would type, and a solution folded away."
+    if cell.cell_type == "code" and cell.source.startswith(SOLUTION):
+        cell.source = cell.source.removeprefix(SOLUTION)
+        fences = '::: {.callout-tip collapse="true" icon="false" title="Solution"}', ":::"
+        opening, closing = map(nbformat.v4.new_markdown_cell, fences)
+        opening.id, closing.id = f"{cell.id}-opens", f"{cell.id}-closes"
+        return [opening, cell, closing]
     magic = cell.cell_type == "code" and _MAGIC.match(cell.source)
     if not magic:
         return [cell]
@@ -126,7 +139,8 @@ def _staged_notebook(page: Path, targets: dict[str, str]) -> str:
     first.source = _with_front_matter(first.source, page, _page_note(notebook, module))
     for cell in notebook.cells[1:]:
         if cell.cell_type == "markdown":
-            cell.source = link_names(cell.source, page, targets)
+            source = with_anchors(cell.source) if page in KEYED else cell.source
+            cell.source = link_names(source, page, targets)
     for cell in code:
         cell.source = _shown_source(cell.source, module is not None)
         for output in cell.outputs:
