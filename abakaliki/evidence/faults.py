@@ -112,12 +112,12 @@ FAULTS = {
     "a lognormal without its Jacobian": Fault(
         "model/stages.py", "return -math.log(duration) - (", "return -(", "stage families", "means"
     ),
-    "a cluster's outside that starts late": Fault(
+    "a cluster's outside that starts early": Fault(
         "model/likelihood.py",
         "= histories[first].exposure, cluster",
-        "= histories[first].onset, cluster",
+        "= histories[first].exposure - 10, cluster",
         "clusters, followed up",
-        "clusters",
+        "weights",
     ),
     "the unreported at no price": Fault(
         "sampler/unseen.py",
