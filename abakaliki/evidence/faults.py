@@ -110,7 +110,11 @@ FAULTS = {
         "superspreading",
     ),
     "a lognormal without its Jacobian": Fault(
-        "model/stages.py", "return -math.log(duration) - (", "return -(", "stage families", "means"
+        "model/stages.py",
+        "return -math.log(duration) - (",
+        "return -(",
+        "stage families",
+        "the whole sweep",
     ),
     "a cluster's outside that starts early": Fault(
         "model/likelihood.py",
