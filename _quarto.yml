@@ -34,7 +34,6 @@ website:
         contents:
           - which_model.md
           - auto: howto/*
-          - auto: scenarios/*guide*
       - section: A course
         contents:
           - text: The seven steps
@@ -86,6 +85,7 @@ website:
           - reference/commands.ipynb
           - reference/study_format.ipynb
           - auto: reference/*
+          - auto: scenarios/*guide*
           - bibliography.md
       - section: Evidence
         contents:

@@ -82,6 +82,7 @@ def test_there_must_be_something_to_estimate():
             {"stages.latent.mean": "m", "parameters.m": {"uniform": [1, 9]}},
             "a known mean",
         ),
+        ({"onset": [0, 7]}, {"imports": {"rate": 0.1, "from": 0, "until": 3}}, "no clusters"),
     ],
 )
 def test_a_study_that_it_does_not_suit_is_refused(cases, changes, need):

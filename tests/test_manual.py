@@ -34,8 +34,8 @@ def test_every_key_that_a_study_may_have_is_defined(monkeypatch):
     assert ("clusters", "outside_rate") in accepted and ("layers", "size_exponent") in accepted
     names = [each.name.split(".") for each in definitions()]
     defined = {(name[0], name[-1]) if name[1:] else (name[0],) for name in names}
-    # These are told in the prose: the stages' names, and the inner keys of isolation.delay.
-    told = {("stages", stage) for stage in settings.STAGES} | {("reporting", "by")}
+    # These stand inside the entries of reporting.by.COLUMN and isolation.delay.
+    told = {("reporting", "by")}
     told |= {("isolation", key) for key in ("mean", "sd", "shape", "family", "label")}
     assert accepted - defined - told == set()
 

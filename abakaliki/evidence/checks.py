@@ -98,7 +98,7 @@ TOWNS: dict[str, Callable[[np.random.Generator], Study]] = {
     "wrong: rates halve part-way": partial(town_outbreak, halving=True),
     "hard: no layer for homes, and homes not recorded": partial(_without_homes, recorded=False),
 }
-VILLAGES = {"right: a village, with every feature": "all, with imports"}
+VILLAGES = {"right: a village, with multipliers and imports": "all, with imports"}
 
 # %% ../../nbs/evidence/checks.ipynb #8af600e3
 def _covered(fit: Fit, truth: Truth) -> dict[str, bool]:

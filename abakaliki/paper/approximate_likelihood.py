@@ -37,6 +37,9 @@ def check_approximable(study: Study) -> None:
             stage and (stage.family != "gamma" or {stage.sd, stage.shape} & {*unknown})
             for stage in stages
         ),
+        "no clusters, reporting or hazard from outside": bool(
+            study.clusters or study.reporting or study.imports
+        ),
         "no records, periods, superspreading or isolation by layer": bool(
             study.observed
             or study.periods
