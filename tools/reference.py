@@ -20,9 +20,9 @@ INTRODUCTION = """\
 
 <!-- `make export` writes this page from the docstrings. Edit those. -->
 
-A program that keeps to these names and [the commands](commands.ipynb) works with every later release,
-and a saved study, fit or batch always opens. The example of a method
-continues that of its class. In Python, `help(ab.fit)` shows the same text.
+A program that keeps to these names and [the commands](commands.ipynb) works with every later
+release, and a saved study, fit or batch always opens. The example of a method continues that of
+its class. In Python, `help(ab.fit)` shows the same text.
 """
 SECTIONS = {
     "study": "Studies",
