@@ -1748,6 +1748,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                          'abakaliki.sampler.joint.is_held': ('sampler/joint.html#is_held', 'abakaliki/sampler/joint.py'),
                                          'abakaliki.sampler.joint.judge_proposal': ( 'sampler/joint.html#judge_proposal',
                                                                                      'abakaliki/sampler/joint.py'),
+                                         'abakaliki.sampler.joint.jump_a_mean': ( 'sampler/joint.html#jump_a_mean',
+                                                                                  'abakaliki/sampler/joint.py'),
                                          'abakaliki.sampler.joint.log_carry_ratio': ( 'sampler/joint.html#log_carry_ratio',
                                                                                       'abakaliki/sampler/joint.py'),
                                          'abakaliki.sampler.joint.redraw': ('sampler/joint.html#redraw', 'abakaliki/sampler/joint.py'),

@@ -27,7 +27,7 @@ from .escape import build_at_risk, draw_unprotected
 from .exposures import take_readings, update_exposures
 from .histories import is_slow_to_shift, update_whole_histories
 from .infectors import draw_infectors
-from .joint import update_days_and_means, update_index
+from .joint import jump_a_mean, update_days_and_means, update_index
 from .leap import leap_control
 from .parameters import update_alternative, update_means, update_weights
 from .periods import update_periods
@@ -192,6 +192,7 @@ MOVES = {
         Step(update_days_and_means, TALLY, TALLY),
         _for("needs_tally"),
     ),
+    "jump": Move("a stage's mean, far", Step(jump_a_mean, TALLY, TALLY), _for("is_mean")),
     "weights": Move(
         "rates and other weights", Step(update_weights, TALLY, TALLY), _for("is_weight")
     ),
