@@ -74,14 +74,18 @@ def _score(draws: dict[str, Floats], seconds: float, warming: int, sweeps: int) 
     }
 
 
-def _run_fast(study: Study, chains: int, draws: int) -> tuple[dict[str, Floats], Results]:
-    run = sample(study, seed=1, chains=chains, draws=draws, workers=1)
+def _run_fast(
+    study: Study, chains: int, draws: int, seed: int = 1
+) -> tuple[dict[str, Floats], Results]:
+    run = sample(study, seed=seed, chains=chains, draws=draws, workers=1)
     return run.parameters, _score(run.parameters, run.seconds, *run.sweeps)
 
 
 def compare_samplers(study: Study, draws: int, textbook_sweeps: int) -> Results:
     "Both samplers on one study, with that many draws and sweeps in each chain."
-    fast, fast_score = _run_fast(study, 4, draws)
+    runs = [_run_fast(study, 4, draws, seed) for seed in range(1, 11)]
+    runs.sort(key=lambda run: run[1]["ess_per_second"])
+    fast, fast_score = runs[4]  # the lower of the two in the middle
     textbook_chain(study, seed=0, sweeps=1, warmup=0)
     run = partial(textbook_chain, study, sweeps=textbook_sweeps, warmup=textbook_sweeps // 10)
     chains, seconds = _timed(lambda: [run(seed=seed) for seed in range(4)])
@@ -90,8 +94,9 @@ def compare_samplers(study: Study, draws: int, textbook_sweeps: int) -> Results:
     for name in slow:
         errors = [array_stats.mcse(run[name], method="median") for run in (fast, slow)]
         gaps[name] = float((np.median(fast[name]) - np.median(slow[name])) / np.hypot(*errors))
-    ratio = fast_score["ess_per_second"] / slow_score["ess_per_second"]
-    return {"fast": fast_score, "textbook": slow_score, "ratio": ratio, "median_gaps": gaps}
+    ratios = [score["ess_per_second"] / slow_score["ess_per_second"] for _, score in runs]
+    scores = {"fast": fast_score, "textbook": slow_score, "median_gaps": gaps}
+    return scores | {"ratio": ratios[4], "worst_ratio": ratios[0]}
 
 # %% ../../nbs/evidence/21_benchmark.ipynb #b0034024
 def _describe(study: Study, draws: int) -> Results:
@@ -260,8 +265,8 @@ def run_benchmark(file: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         steps: dict[str, Callable[[], Any]] = {
             "mixing": lambda: {
-                "abakaliki": compare_samplers(abakaliki, 150_000, 30_000),
-                "abakaliki-classic": compare_samplers(classic, 50_000, 50_000),
+                "abakaliki": compare_samplers(abakaliki, 15_000, 30_000),
+                "abakaliki-classic": compare_samplers(classic, 10_000, 50_000),
             },
             "threads": partial(measure_threads, abakaliki),
             "simulator": partial(measure_simulator, abakaliki),
