@@ -9,6 +9,7 @@ from abakaliki.evidence.calibration import generator_for
 from abakaliki.evidence.designs import DESIGNS
 from abakaliki.evidence.replicates import Village
 from abakaliki.model.stages import Slots
+from abakaliki.sampler.chains import sample
 from abakaliki.sampler.checking import check_state
 from abakaliki.sampler.moves import TALLY
 from abakaliki.sampler.sweep import new_chain
@@ -96,3 +97,23 @@ def test_a_forecast_can_close_a_layer_and_a_simulation_can_be_fitted(fit):
     simulated = ab.simulate(fit, outbreaks=1, final_size=8, seed=1).study(0)
     assert simulated.cases["met_from"].notna().any()
     ab.check_study(simulated)
+
+
+def test_the_index_may_be_a_case_whom_another_could_have_infected():
+    "The first to fall ill cannot be the index, since c was exposed before them."
+    cases = pd.DataFrame(
+        {
+            "case": list("abc"),
+            "onset": [8.4, 8.5, 9.3],
+            "exposed": [6.3, None, 6.1],
+            "infectious": [None, None, 7.7],
+        }
+    )
+    settings = {
+        "population": 20,
+        "stages": {name: {"mean": 2, "sd": 1} for name in ("latent", "prodrome", "illness")},
+        "layers": {"all": {"rate": 0.3}},
+        "observed": {"exposure": "exposed", "infectious": "infectious"},
+    }
+    draws = sample(ab.build_study(cases, None, settings), seed=1, chains=1, draws=20, workers=1)
+    assert (draws.listed_histories()["exposure"].argmin(axis=1) == 1).all()

@@ -78,7 +78,12 @@ def _candidates(ground: Ground, members: list[int], unreached: list[int]) -> Ite
     limits = ground.limits
     uncertain = [j for j in members if limits[j].onset_from < limits[j].onset_to]
     uncertain.sort(key=lambda j: limits[j].onset_from)
-    return (j for j in [*unreached[:1], *uncertain, *unreached] if j not in ground.sources)
+    first_exposed_by = min(limits[j].exposure_to for j in members)
+    return (
+        j
+        for j in [*unreached[:1], *uncertain, *unreached, *members]
+        if j not in ground.sources and limits[j].exposure_from <= first_exposed_by
+    )
 
 
 def _reach(
