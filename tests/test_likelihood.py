@@ -162,7 +162,7 @@ def test_marginalisation_equals_enumeration(seed):
 @given(SEEDS)
 def test_a_sweep_leaves_a_true_tree_and_a_true_total_dose(seed):
     model, state, literal, (_, _, histories) = generate_state(seed)
-    study, founders = literal.study, founders_of(literal)
+    study, founders = literal.study, founders_of(literal, 0)
     for j, case in enumerate(histories):
         assert (case.infector == -1) == (j in founders)
         if case.infector >= 0:
@@ -214,7 +214,7 @@ def test_infectors_are_drawn_in_proportion_to_their_literal_hazards(seed):
         fill_in(model, state, rng)
         drawn.append((histories.infector.copy(), histories.layer.copy()))
     infector, layer = np.array(drawn).transpose(1, 2, 0)
-    for j in set(range(len(histories))) - set(founders_of(literal)):
+    for j in set(range(len(histories))) - set(founders_of(literal, 0)):
         time = histories[j].exposure
         for k, (number, setting) in product(range(len(histories)), enumerate(literal.study.layers)):
             share = min(literal.hazard(k, j, setting, time) / literal.pressure(j, time), 1)

@@ -126,4 +126,4 @@ def test_the_ledger_has_room_for_every_event_of_every_case_to_move():
 
 def test_the_unreported_are_added_to_an_outbreak_that_is_over():
     study = two_houses(reporting={"probability": 0.5})
-    assert ab.fit(study, seed=1, chains=1, draws=200).draws.unreported.any()
+    assert sample(study, seed=1, chains=1, draws=200, workers=1).unreported.any()

@@ -11,6 +11,7 @@ from abakaliki.evidence.replicates import Village
 from abakaliki.model.stages import Slots
 from abakaliki.sampler.chains import sample
 from abakaliki.sampler.checking import check_state
+from abakaliki.sampler.example import check_mean
 from abakaliki.sampler.moves import TALLY
 from abakaliki.sampler.sweep import new_chain
 
@@ -117,3 +118,17 @@ def test_the_index_may_be_a_case_whom_another_could_have_infected():
     }
     draws = sample(ab.build_study(cases, None, settings), seed=1, chains=1, draws=20, workers=1)
     assert (draws.listed_histories()["exposure"].argmin(axis=1) == 1).all()
+
+
+def test_a_delay_to_isolation_moves_when_the_end_is_known_exactly():
+    "Isolation starts after both have recovered, so each delay keeps its prior, of mean 2."
+    cases = pd.DataFrame({"case": ["a", "b"], "onset": [0, 4], "well": [3.5, 7.5]})
+    settings = {
+        "population": 20,
+        "stages": {"latent": {"mean": 2, "sd": 1}, "illness": {"mean": 3, "sd": 1}},
+        "layers": {"all": {"rate": 0.3}},
+        "isolation": {"from": 50, "delay": {"mean": 2, "shape": 1}},
+        "observed": {"end": "well"},
+    }
+    draws = sample(ab.build_study(cases, None, settings), seed=1, chains=1, draws=4000, workers=1)
+    check_mean(draws.listed_histories()["delay"][:, 0], exact=2)

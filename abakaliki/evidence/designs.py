@@ -336,8 +336,11 @@ def followed_up(design: Design) -> Design:
 def unreported(design: Design) -> Design:
     "Infections go unreported, more often in adults, and are then of another infectivity."
     priors = {"reported": Prior("beta", 6, 4), "a_unreported": Prior("lognormal", 0.7, 0.6)}
+    priors["of_children"] = Prior("beta", 9, 1.5)
     return _with(
-        design, priors, reporting=Reporting("reported", {"age": {"child": 0.9}}, "a_unreported")
+        design,
+        priors,
+        reporting=Reporting("reported", {"age": {"child": "of_children"}}, "a_unreported"),
     )
 
 

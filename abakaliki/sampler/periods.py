@@ -15,6 +15,7 @@ from ..model.compiling import Counts, Record, Records, inline_kernel, step_kerne
 from ..model.stages import DELAY, ILLNESS, LATENT, PRODROME, Laws, laws_of
 from .chain import Chain
 from .escape import harm_change
+from .joint import is_held
 from abakaliki.sampler.metropolis import (
     accept,
     log_density_ratio,
@@ -59,8 +60,10 @@ def _propose_start(
 
 
 @inline_kernel
-def _propose_end(case: Record, laws: Laws, rng: np.random.Generator) -> float:
-    case.illness, first = propose_duration(laws[ILLNESS], case.illness, rng)
+def _propose_end(case: Record, laws: Laws, end_recorded: bool, rng: np.random.Generator) -> float:
+    first = 0.0
+    if not (end_recorded and laws[DELAY].present and rng.random() < 0.7):
+        case.illness, first = propose_duration(laws[ILLNESS], case.illness, rng)
     case.delay, second = propose_duration(laws[DELAY], case.delay, rng)
     return first + second
 
@@ -84,7 +87,7 @@ def update_periods(model: Model, chain: Chain, rng: np.random.Generator) -> Coun
             if at_start:
                 log_ratio = _propose_start(model, state, laws, k, rng)
             else:
-                log_ratio = _propose_end(case, laws, rng)
+                log_ratio = _propose_end(case, laws, is_held(model, k, ILLNESS), rng)
             new = course_of(model, values, case)
             log_ratio += log_children_ratio(model, histories, auxiliary.family, k, b, old, new)
             log_ratio = log_ratio if is_in_windows(model, k, case) else -math.inf
