@@ -171,10 +171,11 @@ HITS = """async query => {
     const box = document.querySelector("input.aa-Input");
     box.value = query;
     box.dispatchEvent(new Event("input", {bubbles: true}));
-    for (let waited = 0; waited < 60000; waited += 10) {
+    for (let waited = 0; waited < 20000; waited += 10) {
         await new Promise(resume => setTimeout(resume, 10));
         const links = [...document.querySelectorAll("a.search-result-link")].map(a => a.href);
-        if (links.length && new URL(links[0]).searchParams.get("q") == query) return links;
+        const asked = links.length && new URL(links[0]).searchParams.get("q");
+        if (asked && asked.split("?")[0] == query) return links;
     }
 }"""
 
@@ -243,7 +244,9 @@ def installed(tmp_path_factory):
     wheel, programs = build_wheel(folder), folder / "env/bin"
     venv.create(folder / "env")
     pip = [sys.executable, "-m", "pip", "--python", programs / "python", "install", "--no-deps"]
-    subprocess.run([*pip, "--no-index", wheel], check=True, capture_output=True)
+    subprocess.run(
+        [*pip, "--no-index", "--ignore-installed", wheel], check=True, capture_output=True
+    )
     [packages] = folder.glob("env/lib/*/site-packages")
     (packages / "requirements.pth").write_text(sysconfig.get_path("purelib"))
     return programs

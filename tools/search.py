@@ -50,17 +50,18 @@ def with_anchors(markdown: str) -> str:
 
 
 def _plain(markdown: str) -> str:
-    return " ".join(re.sub(r"\]\([^)]*\)|[`*]|&nbsp;", " ", markdown).split())
+    return " ".join(re.sub(r"\[([^\]]*)\]\([^)]*\)|[`*]", r"\1", markdown).split())
 
 
 def _keys(page: Path) -> Iterator[Definition]:
     "The rows of a page's tables. A TOML table, such as `isolation`, stands at its first key."
     cells = nbformat.read(NBS / page, 4).cells
     text = "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-    rows = [(t["kind"], row) for t in _TABLE.finditer(text) for row in t["rows"].splitlines()]
+    rows = [(t, row) for t in _TABLE.finditer(text) for row in t["rows"].splitlines()]
     known = {name for _, row in rows for name in _names_in(row)}
-    for kind, row in rows:
-        meaning = "; ".join(filter(None, map(_plain, row.split("|")[2:])))
+    for found, row in rows:
+        kind, headers = found["kind"], [each.strip() for each in found[0].split("|")]
+        meaning = _plain(row.split("|")[headers.index("meaning")])
         for name in _names_in(row):
             yield Definition(name, page, f"{kind}-{name}", meaning)
             if (table := name.partition(".")[0]) not in known:
@@ -86,11 +87,11 @@ def _pages_under(entry: dict[str, Any]) -> list[str]:
 
 
 def improve_index(site: Path) -> None:
-    "Add the definitions to Quarto's index, and keep only the titles of the plumbing's pages."
+    "Add the definitions to Quarto's index, and keep only the plumbing's titles, as mere text."
     path, sidebar = site / "search.json", site_settings()["website"]["sidebar"]["contents"]
     [plumbing] = (_pages_under(part) for part in sidebar if part.get("section") == PLUMBING)
     entries = [
-        entry | {"text": entry["title"]} if entry["href"] in plumbing else entry
+        entry | {"title": PLUMBING, "text": entry["title"]} if entry["href"] in plumbing else entry
         for entry in json.loads(path.read_text("utf-8"))
         if entry["href"] in plumbing or entry["href"].partition("#")[0] not in plumbing
     ]
