@@ -87,14 +87,17 @@ def _pages_under(entry: dict[str, Any]) -> list[str]:
 
 
 def improve_index(site: Path) -> None:
-    "Add the definitions to Quarto's index, and keep only the plumbing's titles, as mere text."
+    "Add the definitions to Quarto's index, and keep only the opening of each plumbing page."
     path, sidebar = site / "search.json", site_settings()["website"]["sidebar"]["contents"]
     [plumbing] = (_pages_under(part) for part in sidebar if part.get("section") == PLUMBING)
-    entries = [
-        entry | {"title": PLUMBING, "text": entry["title"]} if entry["href"] in plumbing else entry
-        for entry in json.loads(path.read_text("utf-8"))
-        if entry["href"] in plumbing or entry["href"].partition("#")[0] not in plumbing
-    ]
+    entries = []
+    for entry in json.loads(path.read_text("utf-8")):
+        if entry["href"] in plumbing:
+            entries.append(
+                entry | {"title": PLUMBING, "text": f"{entry['title']}. {entry['text']}"}
+            )
+        elif entry["href"].partition("#")[0] not in plumbing:
+            entries.append(entry)
     for each in definitions():
         # Quarto folds all hits that share an address into one, so each gets its own.
         href = f"{address(each.page).as_posix()}?entry={quote(each.name)}#{each.anchor}"
