@@ -124,17 +124,21 @@ def test_a_short_run_warns_and_says_what_to_do(chains, draws):
     assert "not converged" in repr(fit) and "not converged" in fit._repr_html_()
 
 
-@pytest.mark.filterwarnings("ignore::abakaliki.StudyWarning")
-def test_an_improper_posterior_is_reported_as_such():
-    """When nobody escapes, nothing says that the rate is not enormous."""
+def nobody_escapes():
     cases = pd.DataFrame({"case": ["a", "b", "c"], "onset": [0, 5, 6]})
     settings = {
         "stages": {"latent": {"mean": 5, "sd": 2}, "illness": {"mean": 5, "sd": 2}},
         "layers": {"home": {"rate": "rate"}},
         "parameters": {"rate": {"uniform": [0, np.inf]}},
     }
+    return ab.build_study(cases, pd.DataFrame({"people": [3]}), settings)
+
+
+@pytest.mark.filterwarnings("ignore::abakaliki.StudyWarning")
+def test_an_improper_posterior_is_reported_as_such():
+    """When nobody escapes, nothing says that the rate is not enormous."""
     with pytest.warns(ab.ConvergenceWarning, match="rate .*drift.* off.*proper prior"):
-        ab.fit(ab.build_study(cases, pd.DataFrame({"people": [3]}), settings), seed=1, draws=1000)
+        ab.fit(nobody_escapes(), seed=1, draws=1000)
 
 
 def test_a_stuck_or_overflowing_chain_is_not_taken_for_a_constant():

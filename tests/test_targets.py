@@ -5,6 +5,7 @@ from itertools import count
 import numpy as np
 import pandas as pd
 import pytest
+from test_fit import nobody_escapes
 
 import abakaliki as ab
 from abakaliki.cli.main import main
@@ -60,13 +61,7 @@ def test_the_command_says_when_it_stopped_short(tmp_path, capsys):
 
 @pytest.mark.filterwarnings("ignore::abakaliki.StudyWarning", "ignore:Sampling stopped short")
 def test_a_posterior_that_does_not_exist_is_not_pursued():
-    cases = pd.DataFrame({"case": ["a", "b", "c"], "onset": [0, 5, 6]})
-    settings = {
-        "stages": {"latent": {"mean": 5, "sd": 2}, "illness": {"mean": 5, "sd": 2}},
-        "layers": {"home": {"rate": "rate"}},
-        "parameters": {"rate": {"uniform": [0, np.inf]}},
-    }
-    study = ab.build_study(cases, pd.DataFrame({"people": [3]}), settings)
+    study = nobody_escapes()
     with pytest.warns(ab.ConvergenceWarning, match="drifted off"):
         assert len(ab.fit(study, seed=1, draws=1000, ess=400).posterior()) < 40_000
 
