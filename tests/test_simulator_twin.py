@@ -21,7 +21,7 @@ VALUES = {
     **{"s_child": 2.0, "a_child": 0.5, "alpha": 0.4, "hazard": 0.01, "t_hazard": 2.0},
     **{"control": 0.4, "t_on": 8.0, "t_off": 15.0, "t_over": 4.0, "k": 0.5, "a_vomited": 3.0},
     **{f"{stage}_sd": 1.2 for stage in ("latent", "prodrome", "illness", "delay")},
-    **{"trust": 0.5, "reported": 0.5, "a_unreported": 2.0},
+    **{"trust": 0.5, "reported": 0.5, "of_children": 0.8, "a_unreported": 2.0},
 }
 RUNS = 1200
 # About 30 means in each of 15 comparisons: a correct simulator exceeds this one time in 300.
