@@ -222,7 +222,7 @@ def test_a_notebook_is_committed_with_its_outputs(path):
 
 def test_stored_outputs_do_not_depend_on_compilation():
     before, after = (new_output("stream", name="stdout", text=text) for text in ("a\n", "b\n"))
-    notice = "Compiling for this machine: about a minute, once.\n"
+    notice = "Compiling for this machine: up to about a minute, once.\n"
     assert notice.strip() in (ROOT / "abakaliki/model/compiling.py").read_text("utf-8")
     compiled = lasting_outputs([before, new_output("stream", name="stderr", text=notice), after])
     assert compiled == [new_output("stream", name="stdout", text="a\nb\n")]

@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['DESIGNS', 'Design', 'plain', 'paper', 'no_latent', 'no_prodrome', 'no_illness', 'stage_means', 'multipliers',
-           'exponent', 'imported', 'in_progress', 'outside', 'ranges', 'unknown_onsets', 'whole_days', 'windows',
-           'instants', 'own_isolations', 'tracing', 'sure_tracing', 'vomiting', 'periods', 'staying_home', 'a_party',
-           'superspreading', 'clusters', 'followed_up', 'unreported', 'families', 'shapes', 'brief_stages',
+           'exponent', 'imported', 'in_progress', 'recent_control', 'outside', 'ranges', 'unknown_onsets', 'whole_days',
+           'windows', 'instants', 'own_isolations', 'tracing', 'sure_tracing', 'vomiting', 'periods', 'staying_home',
+           'a_party', 'superspreading', 'clusters', 'followed_up', 'unreported', 'families', 'shapes', 'brief_stages',
            'vague_priors', 'shared_roles', 'zeros', 'make_design']
 
 # %% ../../nbs/evidence/10_designs.ipynb #41a31f9f
@@ -182,6 +182,12 @@ def imported(design: Design) -> Design:
 def in_progress(design: Design) -> Design:
     "Observation stops on day 16."
     return _with(design, observed_until=16.0)
+
+
+def recent_control(design: Design) -> Design:
+    "A brisk outbreak is observed until day 11, and isolation may have begun in its last days."
+    priors = {"village": Prior("lognormal", 0.9, 0.2), "t_q": Prior("uniform", 3, 13)}
+    return _with(design, priors, observed_until=11.0, illness=Stage(6.0, sd=1.5))
 
 
 def outside(design: Design) -> Design:
@@ -435,6 +441,7 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
     "unknown onsets": (unknown_onsets,),
     "whole-day onsets": (whole_days,),
     "in progress": (in_progress,),
+    "recent control": (paper, recent_control),
     "removals, in progress": (no_latent, no_illness, in_progress),
     "windows": (windows,),
     "exact records": (instants,),

@@ -130,6 +130,13 @@ FAULTS = {
         "unreported",
         "unseen",
     ),
+    "virtual onsets upside down": Fault(
+        "sampler/resimulation.py",
+        "(_K - now) / (_K - was)",
+        "(_K - was) / (_K - now)",
+        "recent control",
+        "resimulation",
+    ),
     "newcomers go last": Fault(
         "sampler/unseen.py",
         "listed + pick(last - listed + 1, rng)",

@@ -31,7 +31,11 @@ from ..sampler.sweep import STEP, compile_plan
 GIBBS, SWEEP = "the Gibbs steps", "the whole sweep"
 RUNS = (GIBBS, *MOVES, SWEEP)
 
-EVERY_MOVE = "all records, in progress", "clusters"  # designs that use them all
+EVERY_MOVE = (
+    "all records, in progress",
+    "clusters",
+    "a column of the line list",
+)  # designs that use them all
 
 _ROOM, _REPEATS = 72, 2
 

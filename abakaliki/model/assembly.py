@@ -16,6 +16,7 @@ import numpy as np
 from .compiling import Floats, Ints, Record, Records, inline_kernel
 from .histories import event_windows, has_unseen, horizons_of, isolation_of
 from .mixing import Population, count_population, multiplier, multiplier_slots
+from .references import by_reference
 from .routes import Network, build_network
 from .stages import Roles, Slots, assign_roles
 from ..study.description import EVENTS, Study
@@ -35,6 +36,7 @@ CLUSTER = np.dtype(
 )
 
 
+@by_reference
 class Model(NamedTuple):
     "A study, ready for the kernels."
 

@@ -24,7 +24,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba._dispatcher import compute_fingerprint
-from numba.core import caching, cgutils, compiler, event, registry, serialize, sigutils
+from numba.core import caching, cgutils, codegen, compiler, event, registry, serialize, sigutils
 from numba.core.types import int64
 from numba.core.types.containers import UniTuple
 from numba.core.types.misc import CPointer
@@ -124,10 +124,43 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
                 content = serialize.dumps(compiled._reduce())
                 file.write_bytes(hashlib.sha256(content).digest() + content)
 
+# %% ../../nbs/model/00_compiling.ipynb #d8e5c270
+class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Part(_Whole):
+    def _optimize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # keeps a copy for the callers
+        for function in self.get_defined_functions():
+            if function.linkage.name in ("external", "linkonce_odr"):
+                function.linkage = "available_externally"
+
+
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    library = _Whole
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _PartCompiler(_Compiler):
+    # The flag `forceinline` cannot tell us which it is, since a kernel inherits it from its caller.
+    library = _Part
+
 # %% ../../nbs/model/00_compiling.ipynb #7362aa18
 def _compile(function: Callable[..., Any], **options: bool) -> Any:
     always = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    compiled = numba.njit(**always, **options)(function)
+    pipeline = _PartCompiler if options.get("forceinline") else _Compiler
+    compiled = numba.njit(**always, **options, pipeline_class=pipeline)(function)
     if function.__module__.startswith("abakaliki.") and not numba.config.DISABLE_JIT:
         compiled._cache = _Cache(function, options)
     return compiled
@@ -230,7 +263,7 @@ def step_kernel(function: Callable[[Any, Any, np.random.Generator], Counts]) -> 
     return StepKernel(function)
 
 # %% ../../nbs/model/00_compiling.ipynb #1a2d0843
-_ONCE = "Compiling for this machine: about a minute, once."
+_ONCE = "Compiling for this machine: up to about a minute, once."
 _EACH_TIME = (
     "Compiling for this machine: about a minute, each time, as no cache folder can be written to. "
     "Set NUMBA_CACHE_DIR to a folder of your own."

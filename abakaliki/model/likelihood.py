@@ -27,6 +27,7 @@ from .clocks import Clocks, new_clocks, set_clocks
 from .compiling import Floats, Ints, Record, Records, inline_kernel, kernel
 from .histories import NOBODY, OUTSIDE
 from .marginalisation import chance_unprotected, log_escape
+from .references import by_reference
 from .routes import Rates, new_rates, outside_cell, set_rates
 from .stages import ILLNESS, PRODROME
 from abakaliki.model.timelines import (
@@ -59,6 +60,7 @@ TOTALS = np.dtype(
 ORIGIN = np.dtype([("index_case", "i8"), ("start", "f8"), ("until", "f8")])
 
 
+@by_reference
 class Tally(NamedTuple):
     "All that the likelihood needs to know of the histories."
 

@@ -15,6 +15,7 @@ from .clocks import Calendar, build_calendar
 from .compiling import Floats, Ints, Positions, Records, inline_kernel
 from .histories import NO_LAYER, has_unseen, horizons_of
 from .mixing import AFTER, BEFORE, NO_POOL, Population, multiplier
+from .references import by_reference
 from .stages import Roles, Slots, outside_rate
 from ..study.description import Study
 
@@ -54,6 +55,7 @@ def _cut_at_moves(stays: Records, horizon: Floats) -> tuple[Ints, Ints, Floats]:
     return stay[in_time], stretch[in_time], begins
 
 # %% ../../nbs/model/05_routes.ipynb #195fd8a3
+@by_reference
 class Network(NamedTuple):
     "The routes of a study, and the cells at their two ends."
 
@@ -197,6 +199,7 @@ def outside_cell(network: Network, cluster: int) -> int:
     return len(network.cells) - network.clusters + cluster
 
 # %% ../../nbs/model/05_routes.ipynb #65c1f5dc
+@by_reference
 class Members(NamedTuple):
     "A list for each route: route k's is `members[bounds[k]:bounds[k + 1]]`."
 
@@ -215,6 +218,7 @@ def members_by_route(network: Network, cells: Ints, names: Ints, sending: bool) 
     return Members(names[owner[order]].astype(np.int64), bounds.astype(np.int64))
 
 # %% ../../nbs/model/05_routes.ipynb #56d0550a
+@by_reference
 class Rates(NamedTuple):
     "The numbers that multiply the head counts."
 

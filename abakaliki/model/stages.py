@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from .compiling import Floats, Ints, Record, Records, inline_kernel, kernel
+from .references import by_reference
 from ..study.description import Prior, Stage, Study, Value
 
 # %% ../../nbs/model/01_stages.ipynb #d3df2211
@@ -78,6 +79,7 @@ STAGE = np.dtype(
 )
 
 
+@by_reference
 class Roles(NamedTuple):
     "The slot of each number in the model."
 

@@ -22,6 +22,7 @@ from abakaliki.model.compiling import (
     inline_kernel,
     kernel,
 )
+from .references import by_reference
 from .routes import Network
 
 # %% ../../nbs/model/06_timelines.ipynb #622b0d9c
@@ -41,6 +42,7 @@ JUMP = np.dtype(
 THE_FREE, THE_ISOLATING, NO_ROUTES = range(3)
 
 
+@by_reference
 class Sorter(NamedTuple):
     "Jumps waiting to be sorted, and room to sort them in."
 
@@ -72,7 +74,7 @@ def _bucket(place: float, count: int) -> int:
 @kernel
 def sort_jumps(sorter: Sorter, count: int) -> None:
     "Put into `order` the positions of the first `count` jumps, earliest first."
-    jumps, order, buckets = sorter
+    jumps, order, buckets = sorter.jumps, sorter.order, sorter.buckets
     earliest = latest = jumps[0].time
     for k in range(count):
         earliest, latest = min(earliest, jumps[k].time), max(latest, jumps[k].time)
@@ -107,6 +109,7 @@ SPAN = np.dtype([("first", "u4"), ("end", "u4"), ("origin", "f8"), ("per_day", "
 _LONG_AGO = -1e300
 
 
+@by_reference
 class Timeline(NamedTuple):
     "Two step functions for each route, and their integrals."
 
@@ -197,7 +200,7 @@ def build_timeline(
     network: Network, clocks: Clocks, sorter: Sorter, count: int, sending: bool, timeline: Timeline
 ) -> None:
     "Apply each of `count` jumps to the routes that its cell sends in, or else receives from."
-    rows, spans, signposts = timeline
+    rows, spans, signposts = timeline.rows, timeline.spans, timeline.signposts
     for span in spans:
         span.end = 1
     for k in range(count):

@@ -16,7 +16,7 @@ from ..plumbing.progress import progress_bar
 from .convergence import ConvergenceWarning, drifted_off
 from .fit import Fit
 from .targets import Target, read_target
-from ..sampler.chains import Run, sample
+from ..sampler.chains import Run, sample, warmup_for
 from ..sampler.rounds import GROWTH, in_rounds
 from ..study.description import Study
 
@@ -35,7 +35,7 @@ _FIRST_ROUND = 1000
 def _fit_to_target(
     study: Study, target: Target, seed: int, chains: int, draws: int, workers: int
 ) -> Fit:
-    run = Run(study, seed, chains, min(draws, _FIRST_ROUND), warmup=max(500, draws // 10))
+    run = Run(study, seed, chains, min(draws, _FIRST_ROUND), warmup_for(draws))
     deadline = time.monotonic() + 60 * target.minutes
     with progress_bar(f"Towards {target.ess:,} effective draws") as advance:
         advance(0.001)  # shows the bar during the warm-up

@@ -14,7 +14,15 @@ from ..model.assembly import Model, course_of
 from ..model.compiling import Counts, Floats, Records, inline_kernel, step_kernel
 from ..model.histories import NOBODY
 from ..model.priors import value_and_log_prior
-from ..model.stages import BRIEFEST, DELAY, ILLNESS, Law, law_of, log_duration_constant
+from abakaliki.model.stages import (
+    BRIEFEST,
+    DELAY,
+    ILLNESS,
+    LATENT,
+    Law,
+    law_of,
+    log_duration_constant,
+)
 from .chain import Auxiliary, Chain, Tuning
 from .escape import harm_change
 from .joint import is_held, log_carry_ratio
@@ -116,11 +124,10 @@ def update_all_ends(model: Model, chain: Chain, rng: np.random.Generator) -> Cou
         chain.tuning.sweep[0].gain,
     )
     values, carried, accepts, tries = chain.proposal.values, chain.proposal.histories, 0, 0
+    has_plateau = model.clusters[0].horizon < math.inf and not model.roles.stages[LATENT].present
     for k in range(len(state.priors)):
         prior, unknown = state.priors[k], tuning.unknowns[k]
-        for attempt in range(
-            unknown.shapes_ends * (6 if model.clusters[0].horizon < math.inf else 2)
-        ):
+        for attempt in range(unknown.shapes_ends * (6 if has_plateau else 2)):
             copy_rows(state.values, values, len(values))
             stretch = 1.0 if attempt < 2 else 5 / 500 ** rng.random()
             position = state.position[k] + stretch * stride(unknown.anchored_step, rng)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.compiling import Ints, Records, inline_kernel
+from ..model.references import by_reference
 from ..model.timelines import Timeline, areas, row_before
 
 # %% ../../nbs/sampler/51_ledger.ipynb #757c2f25
@@ -19,6 +20,7 @@ GAP = np.dtype([("height", "f8"), ("moment", "f8"), ("latest", "i8")])  # sums o
 AMENDMENT = np.dtype([("clock", "f8"), ("height", "f8"), ("previous", "i8")])
 
 
+@by_reference
 class Ledger(NamedTuple):
     "Amendments to one timeline. Setting `used[0]` to zero forgets them."
 

@@ -32,7 +32,9 @@ from .leap import leap_control
 from .parameters import update_alternative, update_means, update_weights
 from .periods import update_periods
 from .records import has_windows_after_exposure, update_recorded_events
+from .resimulation import resimulate_recent
 from .ridge import reflect_share
+from .spreaders import update_spreaders
 from .superspreading import update_superspreading
 from .unseen import add_and_remove
 from ..study.description import Value
@@ -156,6 +158,11 @@ def _has_index_or_unknown_onset(model: Model, tuning: Tuning) -> Any:
     )
 
 
+def _may_be_recent(model: Model, tuning: Tuning) -> Any:
+    in_progress = np.isfinite(model.clusters.horizon).any()
+    return in_progress and tuning.unknowns.is_control.any() and model.roles.stages[LATENT].present
+
+
 def _may_shift_slowly(model: Model, tuning: Tuning) -> Any:
     values, early = tuning.known, model.roles.stages[:ILLNESS]
     if model.has_unseen or np.isnan(values[[*early["mean"], *early["spread"]]]).any():
@@ -177,6 +184,16 @@ MOVES = {
         "the same, in every cluster", Step(update_clusters, TALLY, Valid.NOTHING), _is_clustered
     ),
     "leap": Move("t_q, with the rates", Step(leap_control, TALLY, TALLY), _for("is_control")),
+    "resimulation": Move(
+        "a recent t_q, with the unseen",
+        Step(resimulate_recent, TALLY | Valid.PROTECTIONS, TALLY),
+        _may_be_recent,
+    ),
+    "spreaders": Move(
+        "the most infectious cases' times",
+        Step(update_spreaders, TALLY, TALLY),
+        lambda model, _: model.case_infectivity.size,
+    ),
     "census": Move(
         "the version of the census",
         Step(update_alternative, TALLY, TALLY),

@@ -17,6 +17,7 @@ from ..model.compiling import Floats, Records, inline_kernel
 from ..model.histories import HISTORY, duration_of
 from ..model.likelihood import Tally, log_likelihood, new_tally, take_tally
 from ..model.priors import set_values
+from ..model.references import by_reference
 from ..model.routes import Rates, new_rates
 from abakaliki.model.stages import (
     BRIEFEST,
@@ -34,6 +35,7 @@ STATUS = np.dtype(
 )
 
 
+@by_reference
 class State(NamedTuple):
     "One value of every unknown, and what follows from them."
 

@@ -15,6 +15,7 @@ import numpy as np
 from ..model.assembly import Model, build_model, horizon_at
 from ..model.compiling import Floats, Ints, Records, call_step, inline_kernel, kernel, pack
 from ..model.histories import HISTORY, histories_from
+from ..model.references import by_reference
 from ..model.stages import Slots, assign_slots
 from .chain import Chain, chain_at
 from .moves import MOVES, Planned, assign_moves
@@ -39,7 +40,7 @@ def new_chain(slots: Slots, model: Model, rng: np.random.Generator) -> Chain:
     "A chain at its initial state."
     priors, tuning = assign_moves(slots, model)
     return chain_at(
-        model, initial_state(slots, model, priors, rng, 2 * most_attempts(model)), tuning
+        model, initial_state(slots, model, priors, rng, 3 * most_attempts(model)), tuning
     )
 
 
@@ -79,6 +80,7 @@ PROGRESS = np.dtype(
 )
 
 
+@by_reference
 class Trace(NamedTuple):
     "What one chain has drawn so far, warm-up included."
 
@@ -142,7 +144,7 @@ def run_sweeps(
     "Sweep until the trace holds `until_draw` draws, or say what lacks room."
     progress, sweep, packed = trace.progress[0], chain.tuning.sweep[0], pack((model, chain, rng))
     while progress.drawn < until_draw and not progress.stop:
-        room_needed = chain.state.status[0].infected + most_attempts(model)
+        room_needed = chain.state.status[0].infected + 2 * most_attempts(model)  # for two moves
         if room_needed > len(chain.state.histories):
             return CHAIN_FULL
         if progress.stored + room_needed > len(trace.histories):
