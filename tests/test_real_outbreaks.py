@@ -199,7 +199,7 @@ def mers(data, hidden=()):
 SHUT = [6, 7, 13, 14, 18, 19, 20, 21, 27, 28]
 
 
-def derbyshire(data):
+def derbyshire(data, vomiting=False):
     "An absent pupil with no day of illness is taken to have fallen ill in the three days before."
     pupils = pd.read_csv(data / "derbyshire_norovirus.csv").replace(0, np.nan)
     cases = pupils.dropna(subset=["day_absent", "start_illness"], how="all").reset_index(
@@ -219,6 +219,10 @@ def derbyshire(data):
         "parameters": {f"in_{name}": vague(0.3) for name in [*at_school, "town"]},
     }
     settings["layers"]["class"]["within"] = ["class"]
+    if vomiting:
+        cases["vomited"] = np.where(cases["day_vomiting"].notna(), "yes", "no")
+        settings["infectivity"] = {"vomited": {"yes": "vomit"}}
+        settings["parameters"]["vomit"] = vague(1)
     return ab.build_study(cases, pupils[["class"]], settings)
 
 
@@ -254,6 +258,11 @@ def test_derbyshire_converges_with_no_infection_at_a_shut_school(outside_data):
     at_school = fit.draws.histories[np.isin(fit.draws.histories["layer"], [0, 1])]
     assert not fit.warnings and len(at_school)
     assert not np.isin(np.round(at_school["exposure"]), SHUT).any()
+
+
+def test_derbyshire_converges_with_a_multiplier_for_those_who_vomited(outside_data):
+    fit = ab.fit(derbyshire(outside_data, vomiting=True), seed=1, draws=1000, ess=400)
+    assert not fit.warnings and fit.summary().loc["vomit", "q2.5"] > 1
 
 
 def test_control_in_kikwit_brought_r_below_one(outside_data):

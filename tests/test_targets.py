@@ -1,5 +1,6 @@
 """Sampling until a target is reached, or the time is up."""
 
+import json
 from itertools import count
 
 import numpy as np
@@ -56,7 +57,15 @@ def test_when_time_is_up_the_rounds_that_were_finished_are_kept(monkeypatch):
 
 def test_the_command_says_when_it_stopped_short(tmp_path, capsys):
     assert not main(["fit", "--out", str(tmp_path), "--ess", "999999", "--minutes", "1e-9"])
-    assert "short of its target" in capsys.readouterr().err
+    assert capsys.readouterr().err.count("short of its target") == 1
+    assert "short of its target" in repr(ab.load_fit(tmp_path))
+
+
+def test_the_saved_target_repeats_the_fit(reached, tmp_path):
+    reached.save(tmp_path)
+    run = json.loads((tmp_path / "run.json").read_text())
+    again = ab.fit(STUDY, seed=run["seed"], chains=run["chains"], **run["target"])
+    pd.testing.assert_frame_equal(again.posterior(), reached.posterior())
 
 
 @pytest.mark.filterwarnings("ignore::abakaliki.StudyWarning", "ignore:Sampling stopped short")

@@ -55,7 +55,6 @@ def _save(fit: "ab.Fit", out: str) -> None:
 
 def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> None:
     from abakaliki.plumbing.files import as_path, shell_word
-    from abakaliki.results.fitting import missed_target
     from abakaliki.results.folder import check_destination
     from abakaliki.study.changes import parse_changes
 
@@ -67,7 +66,7 @@ def _fit(study: str, out: str, changes: Sequence[str] = (), **options: Any) -> N
     try:
         fit = ab.fit(loaded, **options)
         _save(fit, out)
-        cautions = missed_target(fit, **options) + fit._cautions()
+        cautions = fit._cautions()
         print(fit._as_text(), flush=True)
         _say(f"Saved in {out}. For the report, run: abakaliki report {shell_word(out)}")
     finally:

@@ -11,7 +11,7 @@ from ..model.compiling import code_digest
 # %% ../../nbs/evidence/17_digest.ipynb #efd98646
 _MEASURED = {
     "verify": ("designs", "replicates", "calibration", "invariance", "coverage", "faults"),
-    "bench": ("benchmark", "towns"),
+    "bench": ("benchmark", "towns", "hard_set"),
 }
 
 

@@ -39,6 +39,7 @@ from ..plumbing.files import as_path, write_csv
 from .convergence import doubts, summarise
 from .folder import new_fit
 from .saving import write_draws
+from .targets import read_target
 from .versions import software_versions
 from ..sampler.draws import Draws
 from ..study.description import Study
@@ -66,6 +67,7 @@ class Fit:
     draws: Draws
     seed: int
     versions: dict[str, str] = field(default_factory=software_versions)
+    _target: dict[str, float | None] = field(default_factory=dict)  # options of `fit`
 
     @cached_property
     def _pairs(self) -> Pairs:
@@ -118,6 +120,12 @@ class Fit:
         []
         """
         return doubts(self.study, self._diagnostics, self._quantities | self._unlisted)
+
+    @property
+    def _shortfall(self) -> list[str]:
+        "Not among the warnings, since a fit can converge and still miss a high target."
+        target = read_target(self._target)
+        return target.shortfall(self._diagnostics) if target else []
 
     @property
     def _unlisted(self) -> dict[str, Floats]:
@@ -307,7 +315,8 @@ class Fit:
         chains, draws = self.draws.unseen.shape
         record = {"seed": self.seed, "chains": chains, "draws": draws, "versions": self.versions}
         record |= {"sampling_seconds": self.draws.seconds, "warnings": self.warnings}
-        record["doubts"] = list(self.study.doubts)
+        record |= {"doubts": list(self.study.doubts), "target": self._target}
+        record["shortfall"] = self._shortfall
         saved = {
             "summary": self._summary.reset_index(),
             "cases": self._cases[
@@ -340,7 +349,7 @@ class Fit:
         failed = ", ".join(self._checks.query("not passed")["check"])
         advice = "The report, assess.csv in the saved fit, or abakaliki.assess(fit) says where."
         misfit = [f"The model does not fit the data in these checks: {failed}. {advice}"]
-        return [*self.study.doubts, *self.warnings, *misfit * bool(failed)]
+        return [*self.study.doubts, *self._shortfall, *self.warnings, *misfit * bool(failed)]
 
     def _heading(self) -> str:
         chains, draws = self.draws.unseen.shape

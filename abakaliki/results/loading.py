@@ -56,4 +56,4 @@ def load_fit(folder: str | os.PathLike[str]) -> Fit:
         draws = read_draws(place, study.parameters, len(study.cases), record["sampling_seconds"])
     except OSError as error:
         raise InputError(f"Cannot read the fit in {place}: {error.strerror or error}.") from error
-    return Fit(study, draws, record["seed"], record["versions"])
+    return Fit(study, draws, record["seed"], record["versions"], record.get("target", {}))

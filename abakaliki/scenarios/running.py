@@ -90,7 +90,8 @@ def _run(jobs: dict[str, Job], out: Path, cores: int, scheduler: str | None) -> 
                 failures[name] = outcome[ERROR].decode().strip()
                 news = f"failed; see {out / name / ERROR}"
             else:
-                doubts = read_fit_record(out / name)["warnings"]
+                record = read_fit_record(out / name)
+                doubts = record.get("shortfall", []) + record["warnings"]
                 news = " ".join(["done, with a warning.", *doubts]) if doubts else "done"
             _say(f"[{count}/{len(jobs)}] {name}: {news}")
     return {name: failures[name] for name in jobs if name in failures}
