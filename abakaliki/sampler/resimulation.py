@@ -201,7 +201,8 @@ def _is_too_busy(model: Model, chain: Chain, ceiling: float) -> bool:
     for route in range(len(model.network.routes)):
         is_outside = model.network.routes[route].layer == NO_LAYER
         busiest = max(busiest, route_bound(model, chain, route) / (listed if is_outside else 1))
-    return not busiest * ceiling * max(weights / listed, 1.0) * time_scale(model, values) < 200
+    weight = max(weights / listed, values[model.roles.unreported_infectivity], 1.0)
+    return not busiest * ceiling * weight * time_scale(model, values) < 200
 
 
 @inline_kernel
@@ -213,6 +214,9 @@ def _shuffle(histories: Records, first: int, end: int, rng: np.random.Generator)
         histories[other] = histories[end]
 
 # %% ../../nbs/sampler/28_resimulation.ipynb #c3d3b012
+_TRIES = 4
+
+
 @inline_kernel
 def _judge(
     model: Model,
@@ -227,7 +231,10 @@ def _judge(
     kept, new = _delete_recent(model, chain, since), proposal.status[0]
     has_room = state.status[0].infected - kept < most_attempts(model)
     new.infected = _simulate(model, chain, kept, since, ceiling, rng) if has_room else 0
-    if new.infected == 0:
+    if (
+        new.infected == 0
+        or abs(new.infected - state.status[0].infected) > most_attempts(model) // _TRIES
+    ):
         return False
     for sender in range(-len(model.clusters), kept):
         log_ratio += _log_virtual(model, chain, sender, since, ceiling, rng)
@@ -248,12 +255,12 @@ def _judge(
 def resimulate_recent(model: Model, chain: Chain, rng: np.random.Generator) -> Counts:
     "Propose t_q afresh, and with it everybody who is unseen and was exposed since."
     state, proposal, slot = chain.state, chain.proposal, model.roles.isolation_start
-    horizon, ceiling, k, accepts, tries = math.inf, ceiling_of(model, state), 0, 0, 0
+    horizon, ceiling, k, accepts, tries = -math.inf, ceiling_of(model, state), 0, 0, 0
     for cluster in model.clusters:
-        horizon = min(horizon, cluster.horizon)
+        horizon = max(horizon, cluster.horizon) if cluster.horizon < math.inf else horizon
     while not chain.tuning.unknowns[k].is_control:
         k += 1
-    for attempt in range(0 if _is_too_busy(model, chain, ceiling) else 4):
+    for attempt in range(0 if _is_too_busy(model, chain, ceiling) else _TRIES):
         copy_unknowns(state, proposal)
         proposal.position[k], log_ratio = _propose_day(model, chain, k, horizon, attempt > 0, rng)
         log_ratio += (
