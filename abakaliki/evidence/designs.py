@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['DESIGNS', 'Design', 'plain', 'paper', 'no_latent', 'no_prodrome', 'no_illness', 'stage_means', 'multipliers',
-           'exponent', 'imported', 'in_progress', 'recent_control', 'outside', 'ranges', 'unknown_onsets', 'whole_days',
-           'windows', 'instants', 'own_isolations', 'tracing', 'sure_tracing', 'vomiting', 'periods', 'staying_home',
-           'a_party', 'superspreading', 'clusters', 'followed_up', 'unreported', 'families', 'shapes', 'brief_stages',
-           'vague_priors', 'shared_roles', 'zeros', 'make_design']
+           'exponent', 'imported', 'in_progress', 'brisk', 'recent_control', 'outside', 'ranges', 'unknown_onsets',
+           'whole_days', 'windows', 'instants', 'own_isolations', 'tracing', 'sure_tracing', 'vomiting', 'periods',
+           'staying_home', 'a_party', 'superspreading', 'clusters', 'followed_up', 'unreported', 'families', 'shapes',
+           'brief_stages', 'vague_priors', 'shared_roles', 'zeros', 'make_design']
 
 # %% ../../nbs/evidence/10_designs.ipynb #41a31f9f
 from collections.abc import Callable
@@ -182,6 +182,11 @@ def imported(design: Design) -> Design:
 def in_progress(design: Design) -> Design:
     "Observation stops on day 16."
     return _with(design, observed_until=16.0)
+
+
+def brisk(design: Design) -> Design:
+    "Nearly everybody is infected, many of them by the same few."
+    return _with(design, {"village": Prior("lognormal", 1.5, 0.5)})
 
 
 def recent_control(design: Design) -> Design:
@@ -441,6 +446,8 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
     "unknown onsets": (unknown_onsets,),
     "whole-day onsets": (whole_days,),
     "in progress": (in_progress,),
+    "brisk": (brisk,),
+    "brisk, with no prodrome": (no_prodrome, whole_days, brisk),
     "recent control": (paper, recent_control),
     "removals, in progress": (no_latent, no_illness, in_progress),
     "windows": (windows,),
@@ -478,6 +485,7 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
         vomiting,
     ),
     "all records, some unreported": (paper, *_FIELD, windows, own_isolations, vomiting, unreported),
+    "all, brisk": (paper, multipliers, ranges, *_FIELD, own_isolations, outside, unreported, brisk),
     "all, in clusters": (
         paper,
         multipliers,

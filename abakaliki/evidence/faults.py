@@ -137,6 +137,13 @@ FAULTS = {
         "recent control",
         "resimulation",
     ),
+    "a shift with half of its doses": Fault(
+        "sampler/children.py",
+        "change += escape_change(",
+        "change += (j == kin[0]) * escape_change(",
+        "brisk",
+        "children",
+    ),
     "newcomers go last": Fault(
         "sampler/unseen.py",
         "listed + pick(last - listed + 1, rng)",

@@ -34,6 +34,7 @@ RUNS = (GIBBS, *MOVES, SWEEP)
 EVERY_MOVE = (
     "all records, in progress",
     "clusters",
+    "brisk",
     "a column of the line list",
 )  # designs that use them all
 

@@ -30,10 +30,10 @@ class Ledger(NamedTuple):
 
 
 def new_ledger(timeline: Timeline) -> Ledger:
-    "Room to move every jump four times: with its whole history, and with three recorded events."
+    "Room to move every jump six times: by a history, three recorded events, a shift and back."
     gaps, amendments = (
         np.zeros(len(timeline.rows), GAP),
-        np.zeros(2 * 4 * len(timeline.rows), AMENDMENT),
+        np.zeros(2 * 6 * len(timeline.rows), AMENDMENT),
     )
     return Ledger(gaps.view(np.recarray), amendments.view(np.recarray), np.zeros(1, np.int64))
 

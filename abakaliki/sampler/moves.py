@@ -20,6 +20,7 @@ from ..model.priors import list_priors
 from ..model.stages import DELAY, ILLNESS, LATENT, Slots, laws_of, uses_in
 from ..plumbing.errors import InputError
 from .chain import OFFERS, Tuning, evaluate_state, new_tuning
+from .children import may_hold_children, shift_with_children
 from .clusters import update_clusters
 from .edges import update_edges
 from .ends import update_all_ends
@@ -237,6 +238,11 @@ MOVES = {
         "who is infected but unseen",
         Step(add_and_remove, _AMENDED, _AMENDED),
         lambda model, _: model.has_unseen,
+    ),
+    "children": Move(
+        "a case's start, with its children's exposures",
+        Step(shift_with_children, _AMENDED, _AMENDED),
+        lambda model, _: may_hold_children(model),
     ),
     "periods": Move(
         "each infectious period",
