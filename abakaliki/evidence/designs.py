@@ -185,8 +185,9 @@ def in_progress(design: Design) -> Design:
 
 
 def brisk(design: Design) -> Design:
-    "Nearly everybody is infected, many of them by the same few."
-    return _with(design, {"village": Prior("lognormal", 1.5, 0.5)})
+    "In a smaller village nearly everybody is infected, many of them by the same few."
+    census = design.study.census.iloc[:11]
+    return _with(design, {"village": Prior("lognormal", 2.0, 0.5)}, census=census)
 
 
 def recent_control(design: Design) -> Design:
@@ -485,7 +486,7 @@ DESIGNS: dict[str, tuple[Callable[[Design], Design], ...]] = {
         vomiting,
     ),
     "all records, some unreported": (paper, *_FIELD, windows, own_isolations, vomiting, unreported),
-    "all, brisk": (paper, multipliers, ranges, *_FIELD, own_isolations, outside, unreported, brisk),
+    "all, brisk": (paper, multipliers, ranges, *_FIELD, own_isolations, brisk),
     "all, in clusters": (
         paper,
         multipliers,

@@ -137,10 +137,10 @@ FAULTS = {
         "recent control",
         "resimulation",
     ),
-    "a shift with half of its doses": Fault(
+    "a dose with the wrong sign": Fault(
         "sampler/children.py",
-        "change += escape_change(",
-        "change += (j == kin[0]) * escape_change(",
+        "accept(log_ratio - change",
+        "accept(log_ratio + change",
         "brisk",
         "children",
     ),
