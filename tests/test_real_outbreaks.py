@@ -90,9 +90,8 @@ def vague(median, sigma=1.5):
     return {"lognormal": {"median": median, "sigma": sigma}}
 
 
-def hagelloch_with_prodromes(data):
-    settings = tomllib.loads(HAGELLOCH)
-    settings |= {"whole_day_onsets": True, "observed": {"infectious": "date_of_prodrome"}}
+def hagelloch_by_class(data, **records):
+    settings = tomllib.loads(HAGELLOCH) | records
     for key in ("cases", "census"):
         del settings[key]
     del settings["layers"]["school"]
@@ -102,6 +101,12 @@ def hagelloch_with_prodromes(data):
         settings["parameters"][f"class_{k}"] = prior
     children = pd.read_csv(data / "hagelloch.csv")
     return ab.build_study(children, children, settings)
+
+
+def hagelloch_with_prodromes(data):
+    return hagelloch_by_class(
+        data, whole_day_onsets=True, observed={"infectious": "date_of_prodrome"}
+    )
 
 
 def hagelloch_with_known_times(data):
@@ -277,3 +282,7 @@ def test_hagellochs_prodromes_and_classes_beat_a_guess_from_timing(outside_data)
     fit = ab.fit(hagelloch_with_prodromes(outside_data), seed=1, draws=2000)
     agreement = agreement_with_oesterle(fit, outside_data / "hagelloch.csv")
     assert not fit.warnings and agreement["model"] > 2 * agreement["timing"]
+
+
+def test_hagellochs_classes_converge_from_onsets_alone(outside_data):
+    assert not ab.fit(hagelloch_by_class(outside_data), seed=1, draws=3000).warnings
