@@ -48,7 +48,7 @@ def literal_likelihood(study: Study, unknowns: Mapping[str, float], histories: R
 # %% ../../nbs/sampler/00_example.ipynb #1702cb4e
 def check_mean(draws: ArrayLike, exact: float) -> None:
     "Print a sampled mean and the exact one; fail if Monte Carlo error cannot explain the gap."
-    batches = np.asarray(draws, float).reshape(40, -1).mean(axis=1)
+    batches = np.array([batch.mean() for batch in np.array_split(np.ravel(draws), 40)])
     mean, error = batches.mean(), batches.std(ddof=1) / math.sqrt(len(batches))
-    print(f"sampled {mean:.3f} ± {error:.3f}, exact {exact:.3f}")
+    print(f"sampled {mean:.4f} ± {error:.4f}, exact {exact:.4f}")
     assert abs(mean - exact) < 4 * error
